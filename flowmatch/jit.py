@@ -1,0 +1,101 @@
+"""Kernels that run as plain Python on small inputs and compiled by numba on large ones.
+
+Importing numba and loading compiled code takes most of a second, far more than a small market needs. So a
+kernel is an ordinary function, and `compiled(function, size)` gives the form that suits the size. A kernel
+may call any other plain function of this package that numba can compile.
+"""
+
+import os
+import threading
+import time
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar, cast
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: The size (in options, as a rule) from which compiling pays. FLOWMATCH_COMPILE_FROM overrides it.
+compile_from = int(os.environ.get("FLOWMATCH_COMPILE_FROM", "3000"))
+
+_lock = threading.RLock()
+_compiled: dict[Callable[..., Any], Any] = {}
+_registered: set[FunctionType] = set()
+
+
+def compiled(function: F, size: int | None = None) -> F:
+    """`function` compiled, or as it is if `size` is too small to repay loading the compiler."""
+    if size is not None and size < compile_from:
+        return function
+    with _lock:
+        if function not in _compiled:
+            _compiled[function] = _compile(cast(FunctionType, function))
+        return cast(F, _compiled[function])
+
+
+def seconds_compiling() -> float:
+    """How long this process has spent compiling, which no time limit counts."""
+    return _stopwatch.seconds + (time.monotonic() - _stopwatch.since if _stopwatch.depth else 0.0)
+
+
+class _Stopwatch:
+    """Listens to numba's compiler, whose runs may nest."""
+
+    def __init__(self) -> None:
+        self.depth = 0
+        self.since = 0.0
+        self.seconds = 0.0
+
+    def on_start(self, event: object) -> None:
+        if not self.depth:
+            self.since = time.monotonic()
+        self.depth += 1
+
+    def on_end(self, event: object) -> None:
+        self.depth -= 1
+        if not self.depth:
+            self.seconds += time.monotonic() - self.since
+
+    def listen(self) -> None:
+        from numba.core import event
+
+        methods = {"on_start": self.on_start, "on_end": self.on_end}
+        event.register("numba:compile", type("Listener", (event.Listener,), methods)())
+
+
+_stopwatch = _Stopwatch()
+
+
+def _callees(function: FunctionType, found: set[FunctionType]) -> set[FunctionType]:
+    for name in function.__code__.co_names:
+        callee = function.__globals__.get(name)
+        if isinstance(callee, FunctionType) and callee.__module__.startswith("flowmatch"):
+            if callee in found:
+                continue
+            found.add(callee)
+            _callees(callee, found)
+    return found
+
+
+def _compile(function: FunctionType) -> Any:
+    import numba
+    from numba.extending import register_jitable
+
+    if not _compiled:
+        _stopwatch.listen()
+    callees = _callees(function, set())
+    for callee in callees - _registered:
+        # Without inlining, each call counts references to every array of a tuple that it is given.
+        register_jitable(error_model="numpy", forceinline=True)(callee)
+        _registered.add(callee)
+
+    # numba notices a change only in the kernel's own file, so the callees' files go into the cache's name.
+    files = sorted({callee.__code__.co_filename for callee in callees})
+    digest = zlib.crc32(b"".join(Path(file).read_bytes() for file in files))
+    entry = FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
+    entry.__qualname__ = f"{function.__qualname__}_{digest:08x}"
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(entry)
+    except RuntimeError:  # No folder can be written to: compile in every run.
+        return numba.njit(nogil=True, error_model="numpy")(entry)

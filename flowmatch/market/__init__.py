@@ -1,0 +1,1 @@
+"""Markets, matchings, the audit, lotteries and the generator. No files and no solvers."""

@@ -1,0 +1,200 @@
+"""A school choice market: students, schools, preferences and priorities."""
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowmatch import limits
+from flowmatch.arrays import Ints, Texts, dense_tiers, order_by, read_only, starts
+from flowmatch.errors import InputError
+from flowmatch.market.build import Tables, read_objects
+from flowmatch.market.lottery import digests
+from flowmatch.market.options import Options
+from flowmatch.market.priorities import Priorities
+
+Unlisted = Literal["unacceptable", "last"]
+Unranked = Literal["last", "ineligible"]
+Attributes = Mapping[str, Sequence[str] | Texts]
+
+
+class Lists(NamedTuple):
+    """The students' lists as submitted: those of student i are `start[i]:start[i + 1]`, best first."""
+
+    start: Ints
+    student: Ints
+    school: Ints
+    tier: Ints
+
+
+class Market:
+    """Students and schools, with preferences and priorities in ordered tiers. A market never changes.
+
+    Each table is a dict, as in a scenario, or a data frame (pandas or polars) with the usual columns:
+
+    - `schools`: {school: capacity}, or columns school, capacity and any attributes
+    - `preferences`: {student: [school, [tied, schools], ...]}, or columns student, school, rank
+    - `priorities`: {school: [student, [tied, students], ...]}, or columns school, student, priority
+    - `students`: {student: {attribute: value}}, or a column student and any attributes
+
+    Identifiers and attributes are text. In arrays, students and schools go by their position in
+    `students` and `schools`, and the school `nowhere`, one past the last, means unassigned.
+    """
+
+    def __init__(
+        self,
+        schools: Any,
+        preferences: Any,
+        priorities: Any = None,
+        students: Any = None,
+        *,
+        unlisted: Unlisted = "unacceptable",
+        unranked: Unranked = "last",
+    ) -> None:
+        self._fill(read_objects(schools, preferences, priorities, students), unlisted, unranked)
+
+    @classmethod
+    def from_tables(
+        cls, tables: Tables, *, unlisted: Unlisted = "unacceptable", unranked: Unranked = "last"
+    ) -> "Market":
+        """A market from tables that are already checked and indexed."""
+        market = cls.__new__(cls)
+        market._fill(tables, unlisted, unranked)
+        return market
+
+    def _fill(self, tables: Tables, unlisted: Unlisted, unranked: Unranked) -> None:
+        if unlisted not in ("unacceptable", "last"):
+            raise InputError(f'unlisted is "{unlisted}". Use "unacceptable" or "last".')
+        if unranked not in ("last", "ineligible"):
+            raise InputError(f'unranked is "{unranked}". Use "last" or "ineligible".')
+        self.students = tuple(tables.students)
+        self.schools = tuple(tables.schools)
+        self.nowhere = len(self.schools)
+        self.capacity: Ints = read_only(np.array(tables.capacity, np.int64))
+        self.unlisted = unlisted
+        self.unranked = unranked
+        self._student_attributes = _as_texts(tables.student_attributes)
+        self._school_attributes = _as_texts(tables.school_attributes)
+        self.has_priorities = tables.priorities is not None
+        self.priorities = tables.priorities or Priorities.all_tied(len(self.students), self.nowhere)
+
+        student, school, rank = tables.preferences
+        order = order_by(student, rank)
+        student, school = student[order].astype(np.int32), school[order].astype(np.int32)
+        arrays = starts(student, len(self.students)), student, school, dense_tiers(student, rank[order])
+        self.lists = Lists(*map(read_only, arrays))
+
+        tiers = np.zeros(len(self.students), np.int32)
+        np.maximum.at(tiers, student, self.lists.tier + 1)
+        #: The number of tiers in each list as submitted, which is the cost of an unlisted school.
+        self.list_tiers: Ints = read_only(tiers)
+        completed = (np.diff(self.lists.start) < self.nowhere) & (unlisted == "last")
+        self.unassigned_cost: Ints = read_only(tiers + completed)
+        #: All options, short of the unlisted schools if those are `open_ended`. Always as small as the input.
+        self.listed = self._options(*(self._ranked_unlisted() if unlisted == "last" else ()))
+
+    def __repr__(self) -> str:
+        return f"<Market of {len(self.students):,} students and {len(self.schools):,} schools>"
+
+    @property
+    def student_attributes(self) -> Mapping[str, Texts]:
+        """Each attribute's text by student; empty text where it is missing."""
+        return MappingProxyType(self._student_attributes)
+
+    @property
+    def school_attributes(self) -> Mapping[str, Texts]:
+        """Each attribute's text by school; empty text where it is missing."""
+        return MappingProxyType(self._school_attributes)
+
+    @cached_property
+    def student_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.students)}
+
+    @cached_property
+    def school_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.schools)}
+
+    @cached_property
+    def digests(self) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+        """A number for each student and each school that depends on the identifier alone."""
+        return digests(self.students), digests(self.schools)
+
+    @property
+    def ranked_only(self) -> bool:
+        """Whether a student may attend only the schools that rank them."""
+        return self.unranked == "ineligible" and self.has_priorities
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether every student may attend every school, listed or not."""
+        return self.unlisted == "last" and not self.ranked_only
+
+    @cached_property
+    def options(self) -> Options:
+        """Every outcome that each student could have. If `open_ended`, that is students x schools."""
+        if not self.open_ended:
+            return self.listed
+        pairs = len(self.students) * self.nowhere
+        if pairs > limits.MAX_OPTIONS:
+            raise InputError(
+                f'With "unlisted: last" this model needs all {pairs:,} pairs of a student and a school, and '
+                f'the limit is {limits.MAX_OPTIONS:,}. Use "unlisted: unacceptable", or a model such as '
+                "hungarian that has no constraints.",
+                key=("market", "unlisted"),
+            )
+        unlisted = np.ones((len(self.students), self.nowhere), bool)
+        unlisted[self.lists.student, self.lists.school] = False
+        return self._options(*np.nonzero(unlisted))
+
+    def with_capacity(self, capacity: Ints) -> "Market":
+        """The same market with other capacities, given by school."""
+        market = copy(self)
+        market.capacity = read_only(np.array(capacity, np.int64))
+        return market
+
+    def tables(self) -> Tables:
+        """The tables that this market is made from, as a base for a changed one."""
+        return Tables(
+            self.students,
+            self.schools,
+            self.capacity,
+            (self.lists.student, self.lists.school, self.lists.tier),
+            self.priorities if self.has_priorities else None,
+            self._student_attributes,
+            self._school_attributes,
+        )
+
+    def _ranked_unlisted(self) -> tuple[Ints, ...]:
+        if not self.ranked_only:
+            return ()
+        student, school = self.priorities.student, self.priorities.school
+        listed = self.lists.student.astype(np.int64) * self.nowhere + self.lists.school
+        unlisted = ~np.isin(student.astype(np.int64) * self.nowhere + school, listed)
+        return student[unlisted], school[unlisted]
+
+    def _options(self, *unlisted: Ints) -> Options:
+        _, student, school, cost = self.lists
+        if self.ranked_only:
+            eligible = self.priorities.ranks(student, school)
+            student, school, cost = student[eligible], school[eligible], cost[eligible]
+        if unlisted:
+            student = np.concatenate([student, unlisted[0]], dtype=np.int32)
+            order = np.argsort(student, kind="stable")
+            school = np.concatenate([school, unlisted[1]], dtype=np.int32)[order]
+            cost = np.concatenate([cost, self.list_tiers[unlisted[0]]])[order]
+            student = student[order]
+        everyone = np.arange(len(self.students))
+        end = starts(student, len(everyone))[1:]
+        tier = read_only(np.insert(self.priorities.tiers(student, school), end, 0))
+        cost = read_only(np.insert(cost, end, self.unassigned_cost))
+        school = read_only(np.insert(school, end, self.nowhere))
+        student = read_only(np.insert(student, end, everyone))
+        return Options(starts(student, len(everyone)), student, school, cost, tier, cost, tier, self.nowhere)
+
+
+def _as_texts(attributes: Attributes) -> dict[str, Texts]:
+    return {name: read_only(np.array(values, object)) for name, values in attributes.items()}

@@ -1,0 +1,108 @@
+"""How each school orders all students, held without a table of every pair."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowmatch.arrays import Bools, Ints, dense_tiers, firsts, order_by, read_only
+
+
+class Priorities:
+    """A key for each student at each school; a lower key is a higher priority, and equal keys tie.
+
+    A student's key is `common[student]` at every school, except in the pairs that the arrays `student`,
+    `school` and `key` give (sorted by student, then school). A table of priorities is such pairs above one
+    common bottom key. Rules such as "siblings, then a score" are a common order with a few exceptions.
+    """
+
+    def __init__(self, school_count: int, common: Ints, student: Ints, school: Ints, key: Ints) -> None:
+        code = student.astype(np.int64) * school_count + school
+        order = np.argsort(code, kind="stable")
+        self.school_count = school_count
+        self.common = read_only(common.astype(np.int64))
+        self.student = read_only(student[order].astype(np.int32))
+        self.school = read_only(school[order].astype(np.int32))
+        self.key = read_only(key[order].astype(np.int64, copy=False))
+        self._code = code[order]
+
+    @classmethod
+    def from_table(
+        cls, student_count: int, school_count: int, student: Ints, school: Ints, rank: NDArray[np.generic]
+    ) -> "Priorities":
+        """From distinct pairs and rank numbers (low is best). The students left out tie at the bottom."""
+        order = order_by(school, rank)
+        tier = np.empty(len(order), np.int32)
+        tier[order] = dense_tiers(school[order], rank[order])
+        return cls(school_count, np.full(student_count, student_count), student, school, tier)
+
+    @classmethod
+    def all_tied(cls, student_count: int, school_count: int) -> "Priorities":
+        """No priorities: every student ties at every school."""
+        nothing = np.zeros(0, np.int32)
+        return cls.from_table(student_count, school_count, nothing, nothing, nothing)
+
+    def _find(self, student: Ints, school: Ints) -> tuple[Ints, Bools]:
+        code = student.astype(np.int64) * self.school_count + school
+        if not len(self._code):
+            return np.zeros(len(code), np.int64), np.zeros(len(code), bool)
+        at = np.minimum(np.searchsorted(self._code, code), len(self._code) - 1)
+        return at, self._code[at] == code
+
+    def ranks(self, student: Ints, school: Ints) -> Bools:
+        """Whether the school ranks the student by name, for each pair."""
+        return self._find(student, school)[1]
+
+    def keys(self, student: Ints, school: Ints) -> Ints:
+        """The key of each pair. Keys compare within one school only."""
+        at, found = self._find(student, school)
+        key = self.common[student]
+        key[found] = self.key[at[found]]
+        return key
+
+    def tiers(self, student: Ints, school: Ints) -> Ints:
+        """The student's 0-based tier in the school's order of all students, for each pair."""
+        key = self.keys(student, school)
+        if self._keys_are_tiers:
+            return np.minimum(key, self._bottom[school]).astype(np.int32)
+        scale, values, added, removed = self._distinct_keys
+        first = school.astype(np.int64) * (len(scale) + 1)
+        code = first + np.searchsorted(scale, key)
+        tier = np.searchsorted(values, key)
+        tier += np.searchsorted(added, code) - np.searchsorted(added, first)
+        tier -= np.searchsorted(removed, code) - np.searchsorted(removed, first)
+        return tier.astype(np.int32)
+
+    @cached_property
+    def _bottom(self) -> Ints:
+        bottom = np.zeros(self.school_count, np.int64)
+        np.maximum.at(bottom, self.school, self.key + 1)
+        return bottom
+
+    @cached_property
+    def _keys_are_tiers(self) -> bool:
+        """Whether each school's keys run 0, 1, 2, ... above one common bottom, as a table's do."""
+        bottom = self._bottom
+        if len(self.key) and (self.key.min() < 0 or bottom.sum() > len(self.key)):
+            return False
+        if len(self.common) and not bottom.max(initial=0) <= self.common.min() == self.common.max():
+            return False
+        used = np.zeros(bottom.sum(), bool)
+        used[(np.cumsum(bottom) - bottom)[self.school] + self.key] = True
+        return bool(used.all())
+
+    @cached_property
+    def _distinct_keys(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """All keys; the common ones; and, coded by school, the keys that each school adds and lacks."""
+        values, holders = np.unique(self.common, return_counts=True)
+        scale = np.union1d(values, self.key)
+        first = self.school.astype(np.int64) * (len(scale) + 1)
+        added = np.sort(first + np.searchsorted(scale, self.key))
+        added = added[firsts(added)]
+        left, leavers = np.unique(
+            first + np.searchsorted(scale, self.common[self.student]), return_counts=True
+        )
+        gone = leavers == holders[np.searchsorted(values, scale[left % (len(scale) + 1)])]
+        # A key given by name that is also a common one must count once.
+        twice = added[np.isin(scale[added % (len(scale) + 1)], values)]
+        return scale, values, added, np.union1d(left[gone], twice)

@@ -1,0 +1,125 @@
+"""What a model can minimise. Inside the solvers every objective is a whole number, 0 or more."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from flowmatch.arrays import Ints
+from flowmatch.model.program import Sum
+from flowmatch.model.violations import Measure, violation_total
+
+if TYPE_CHECKING:
+    from flowmatch.model.formulation import Formulation
+    from flowmatch.model.problem import Problem, Solution
+
+
+class Objective:
+    key: ClassVar[str]
+    #: Whether it never rises when an empty seat goes to the claimant of highest priority.
+    monotone: ClassVar[bool] = True
+
+    def total(self, mip: "Formulation") -> Sum:
+        """The objective in the integer program."""
+        raise NotImplementedError
+
+    def value(self, solution: "Solution") -> int:
+        """The value of `total` at a solution."""
+        raise NotImplementedError
+
+    def audited(self, solution: "Solution") -> float:
+        """The value as users see it, from the audit alone."""
+        return solution.audit.metrics[self.key]
+
+    def shown(self, problem: "Problem", value: int) -> float:
+        """A value or bound of `total` in the users' units."""
+        return value
+
+
+class FlowObjective(Objective):
+    """A sum of one cost for each student, so that a flow can minimise it."""
+
+    def costs(self, problem: "Problem") -> Ints:
+        """The cost of each option."""
+        raise NotImplementedError
+
+    def total(self, mip: "Formulation") -> Sum:
+        costs = self.costs(mip.problem)
+        column = np.flatnonzero(costs)
+        return Sum(column, costs[column])
+
+    def value(self, solution: "Solution") -> int:
+        return int(self.costs(solution.problem)[solution.choice].sum())
+
+
+class PreferenceIndex(FlowObjective):
+    key = "preference_index"
+
+    def costs(self, problem: "Problem") -> Ints:
+        return problem.options.cost
+
+
+class Unassigned(FlowObjective):
+    key = "unassigned"
+
+    def costs(self, problem: "Problem") -> Ints:
+        return (~problem.options.placed).astype(np.int8)
+
+
+class PriorityIndex(FlowObjective):
+    key = "priority_index"
+    monotone = False
+
+    def costs(self, problem: "Problem") -> Ints:
+        return problem.options.tier
+
+
+class RankVariance(FlowObjective):
+    """Once the index is fixed, the least variance is the least sum of squares."""
+
+    key = "rank_variance"
+    monotone = False
+
+    def costs(self, problem: "Problem") -> Ints:
+        return problem.options.cost.astype(np.int64) ** 2
+
+
+class LotteryRank(FlowObjective):
+    """The index once a lottery has ordered tied schools. It comes last, and makes `sosm` equal to DA."""
+
+    key = "lottery_rank"
+
+    def costs(self, problem: "Problem") -> Ints:
+        return problem.options.rank
+
+
+class Violations(Objective):
+    """Like every metric, violations as an objective are counted by the market's own tiers."""
+
+    key: ClassVar[Measure]
+
+    def total(self, mip: "Formulation") -> Sum:
+        return violation_total(mip, mip.problem.options.with_own_ties(), self.key)
+
+    def value(self, solution: "Solution") -> int:
+        return int(self.audited(solution))
+
+
+class ViolatedStudents(Violations):
+    key = "violated_students"
+
+
+class ViolatedPairs(Violations):
+    key = "violated_pairs"
+
+
+OBJECTIVES: dict[str, Objective] = {
+    objective.key: objective
+    for objective in (
+        PreferenceIndex(),
+        Unassigned(),
+        ViolatedStudents(),
+        ViolatedPairs(),
+        PriorityIndex(),
+        RankVariance(),
+    )
+}

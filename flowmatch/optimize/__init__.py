@@ -1,0 +1,1 @@
+"""Solving: the choice of route, the search over cutoffs, the frontier and enumeration."""

@@ -1,0 +1,100 @@
+"""What a run gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from flowmatch.arrays import Floats
+from flowmatch.market.audit import Audit
+from flowmatch.market.market import Market
+from flowmatch.market.matching import Matching
+from flowmatch.model.model import Design
+
+Status = Literal["optimal", "feasible", "computed", "infeasible", "unknown"]
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """An audited matching, and what is proved about it. Without a matching, `audit` is None."""
+
+    #: optimal (proved, in every objective), feasible (best found), computed (a mechanism's outcome),
+    #: infeasible (proved) or unknown (nothing found in time).
+    status: Status
+    market: Market
+    model: Design
+    seed: int
+    #: The back end that did the work, and the way taken: flow, mip, search, da or mechanism.
+    solver: str
+    route: str
+    audit: Audit | None = None
+    #: The value of each objective, in order, and a proved lower bound on the first.
+    objectives: Mapping[str, float] = field(default_factory=dict)
+    bound: float | None = None
+    #: By school, how far one more seat would lower the first objective. Only flows have them.
+    prices: Floats | None = None
+    #: The limit on violations, for a point of a frontier.
+    budget: int | None = None
+    #: Whether Ctrl-C ended the run.
+    interrupted: bool = False
+    seconds: float = 0.0
+    #: Measures of the work, such as build_seconds and the model's size. They may differ between runs.
+    stats: Mapping[str, float] = field(default_factory=dict)
+    #: Sentences that the user should read beside the figures.
+    notes: tuple[str, ...] = ()
+    #: Further findings as plain JSON values, which `to_dict` puts beside the other keys.
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def matching(self) -> Matching | None:
+        return self.audit.matching if self.audit else None
+
+    @property
+    def assignment(self) -> dict[str, str | None] | None:
+        """Every student's school, or None for the unassigned."""
+        return self.audit.matching.to_dict() if self.audit else None
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        return dict(self.audit.metrics) if self.audit else {}
+
+    @property
+    def objective(self) -> float | None:
+        """The value of the first objective."""
+        return next(iter(self.objectives.values()), None)
+
+    @property
+    def gap(self) -> float | None:
+        """(objective - bound) / objective."""
+        if self.objective is None or self.bound is None:
+            return None
+        return (self.objective - self.bound) / self.objective if self.objective else 0.0
+
+    def to_dict(self, *, assignment: bool = True) -> dict[str, Any]:
+        """The result as `--json` prints it. It holds no timings, so that equal runs give equal text."""
+        return {
+            "format": FORMAT,
+            "status": self.status,
+            "solver": self.solver,
+            "route": self.route,
+            "seed": self.seed,
+            **({} if self.budget is None else {"budget": self.budget}),
+            "objective": self.objective,
+            "bound": self.bound,
+            "gap": self.gap,
+            "objectives": dict(self.objectives),
+            "interrupted": self.interrupted,
+            "notes": list(self.notes),
+            **self.details,
+            "metrics": self.metrics if self.audit else None,
+            **({"assignment": self.assignment} if assignment else {}),
+        }
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{key} {self.metrics[key]:,}"
+            for key in ("preference_index", "unassigned", "violated_students")
+            if self.audit
+        ]
+        return f"<Result: {', '.join([self.status, *shown])}>"

@@ -1,0 +1,121 @@
+"""The state of one solve: the best answer and the best proof so far."""
+
+import math
+from typing import Any
+
+from flowmatch.arrays import Floats, Ints
+from flowmatch.clock import Clock
+from flowmatch.errors import SolverError
+from flowmatch.model.model import Model
+from flowmatch.model.problem import Problem, Solution
+from flowmatch.optimize.result import Result, Status
+from flowmatch.optimize.settings import SolverSettings
+
+
+class Run:
+    """Routes `offer` matchings and `prove` bounds, so a run can stop at any moment and give its `result`.
+
+    A bound is lexicographic: no answer's objectives, taken in order, come before it.
+    """
+
+    def __init__(self, problem: Problem, settings: SolverSettings, clock: Clock) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.clock = clock
+        self.best: Solution | None = None
+        self.bound: tuple[int, ...] = (0,) * len(problem.objectives)
+        self.infeasible = False
+        self.interrupted = False
+        self.route = "flow"
+        self.solver = "native" if settings.name == "auto" else settings.name
+        self.prices: Floats | None = None
+        self.stats: dict[str, float] = {}
+        self.notes: list[str] = []
+        self.details: dict[str, Any] = {}
+
+    def offer(self, choice: Ints) -> bool:
+        """Keeps a choice if it passes the audit and is the best so far. Whether it passed."""
+        return self._keep(Solution(self.problem, choice))
+
+    def adopt(self, other: Solution) -> None:
+        """Offers the answer of another run on the same options, without auditing it again."""
+        solution = Solution(self.problem, other.choice)
+        solution.matching, solution.audit = other.matching, other.audit
+        if self.best is None or solution.values < self.best.values:
+            self._keep(solution)
+
+    def _keep(self, solution: Solution) -> bool:
+        if not solution.faults and (self.best is None or solution.values < self.best.values):
+            self.best = solution
+        return not solution.faults
+
+    def accept(self, choice: Ints) -> None:
+        """Like `offer`, for a choice that a solver gave as an answer: a fault in it is an error."""
+        if not self.offer(choice):
+            faults = " ".join(Solution(self.problem, choice).faults)
+            raise SolverError(
+                f"The answer of the solver {self.solver} failed the audit, and is withheld. {faults}"
+            )
+
+    def prove(self, *bound: int) -> None:
+        """Records a bound on the first objectives."""
+        self.bound = max(self.bound, bound + (0,) * (len(self.bound) - len(bound)))
+
+    @property
+    def settled(self) -> int:
+        """How many objectives, from the first, are proved optimal in the best answer."""
+        if self.best is None:
+            return 0
+        open_ones = (stage for stage, value in enumerate(self.best.values) if value > self.bound[stage])
+        return next(open_ones, len(self.bound))
+
+    @property
+    def done(self) -> bool:
+        return self.infeasible or (self.best is not None and self.settled == len(self.bound))
+
+    def report(self, stage: str) -> None:
+        """Tells the user the best value and the bound of the first objective."""
+        problem, first = self.problem, self.problem.objectives[0]
+        best = first.shown(problem, self.best.values[0]) if self.best else None
+        self.clock.report(stage, best, first.shown(problem, self.bound[0]))
+
+    def result(self) -> Result:
+        problem, best, design = self.problem, self.best, self.problem.design
+        if best and (self.infeasible or best.values < self.bound):
+            raise SolverError(f"The solver {self.solver} proved a bound that an audited matching beats.")
+        status: Status = "infeasible" if self.infeasible else "unknown"
+        objectives, bound = {}, None
+        if isinstance(design, Model):
+            first = problem.objectives[0]
+            bound = None if self.infeasible else first.shown(problem, self.bound[0])
+            if best:
+                status = "optimal" if self.done else "feasible"
+                objectives = {
+                    one.key: one.audited(best) for one in problem.objectives if one.key in design.minimize
+                }
+                if not math.isclose(first.shown(problem, best.values[0]), objectives[first.key]):
+                    raise SolverError(f"The solver and the audit disagree about {first.key}.")
+        elif best:
+            status = "computed"
+        return Result(
+            status=status,
+            market=problem.market,
+            model=design,
+            seed=problem.lottery.seed,
+            solver=self.solver,
+            route=self.route,
+            audit=best.audit if best else None,
+            objectives=objectives,
+            bound=bound,
+            prices=self.prices if status == "optimal" else None,
+            interrupted=self.interrupted,
+            seconds=self.clock.elapsed,
+            stats=self.stats,
+            notes=tuple(self.notes),
+            details=self.details,
+        )
+
+
+def whole_bound(bound: float) -> int:
+    """The least whole number that a bound computed in floating point is sure to allow."""
+    return max(0, math.ceil(bound - 1e-4 - min(0.4, 1e-7 * abs(bound))))

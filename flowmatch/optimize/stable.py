@@ -1,0 +1,48 @@
+"""Where deferred acceptance is the answer, a start, or a limit on what any answer can give."""
+
+import numpy as np
+
+from flowmatch.arrays import Bools, Ints
+from flowmatch.market.options import Options
+from flowmatch.mechanisms.da import deferred_acceptance
+from flowmatch.model.constraints.stability import Budget, Stable
+from flowmatch.model.problem import Problem
+
+
+def budget_of(problem: Problem) -> int | None:
+    """The most students that the constraints allow to be violated; None if they set no limit."""
+    limits = [rule.limit(problem) for rule in problem.constraints if isinstance(rule, Budget)]
+    return 0 if any(isinstance(rule, Stable) for rule in problem.constraints) else min(limits, default=None)
+
+
+def is_strict(options: Options, capacity: Ints) -> bool:
+    """Whether neither side has a tie, schools with no seats aside."""
+    if (capacity == 0).any():
+        options = options.take(np.flatnonzero(np.append(capacity, 1)[options.school] > 0))
+    return options.strict_preferences and options.strict_priorities
+
+
+def da_is_optimal(problem: Problem) -> bool:
+    """With strict lists, DA is best for every student among the matchings that violate nobody."""
+    if budget_of(problem) != 0 or not problem.may_assume_no_waste:
+        return False
+    return problem.design.lottery is not None or is_strict(problem.options, problem.capacity)
+
+
+def da_choice(problem: Problem) -> Ints:
+    """DA's outcome, with the problem's lottery for any ties. It is stable whether they are kept or not."""
+    options = problem.options
+    if problem.design.lottery:
+        return deferred_acceptance(options, problem.capacity)
+    strict = problem.lottery.break_ties(options)
+    return options.choice(strict.school[deferred_acceptance(strict, problem.capacity)])
+
+
+def out_of_reach(options: Options, capacity: Ints, budget: int) -> Bools:
+    """The options that no matching with at most `budget` violated students uses. Lists must be strict.
+
+    Move each violated student to the best school where they have a claim. That violates nobody and needs
+    at most `budget` more seats a school, so DA with those seats is at least as good for everyone.
+    """
+    best = deferred_acceptance(options, np.where(capacity > 0, capacity + budget, 0))
+    return np.arange(len(options)) < best[options.student]

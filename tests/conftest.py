@@ -1,0 +1,41 @@
+from pathlib import Path
+
+import pytest
+
+from flowmatch import jit
+from flowmatch.errors import InputError
+from flowmatch.solvers import get_solver
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture
+def shared():
+    """The folder of reference markets, which lies beside the checkout and is not part of it."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("the reference markets (../shared) are not beside this checkout")
+    return SHARED
+
+
+@pytest.fixture(params=["interpreted", "compiled"])
+def kernels(request, monkeypatch):
+    """Runs a test with the kernels as plain Python, and again compiled."""
+    monkeypatch.setattr(jit, "compile_from", 0 if request.param == "compiled" else 10**9)
+
+
+def installed(solver):
+    try:
+        get_solver(solver)
+    except InputError as error:
+        pytest.skip(str(error))
+    return solver
+
+
+@pytest.fixture(params=["auto", "native", "networkx", "highs", "cbc"])
+def flow_solver(request):
+    return request.param if request.param == "auto" else installed(request.param)
+
+
+@pytest.fixture(params=["auto", "highs", "cbc"])
+def mip_solver(request):
+    return request.param if request.param == "auto" else installed(request.param)
