@@ -1,0 +1,83 @@
+"""Tables as CSV, XLSX or JSON. Text stays text, whatever a spreadsheet would like to make of it."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+#: {column: cells}, where the cells are a list or an array; or a list of rows, each {column: cell}.
+Table = Mapping[str, Any] | Sequence[Mapping[str, Any]]
+
+_FORMULA = re.compile(r"(?![+-]?[0-9.]*\Z)(?:[\t\r]|\s*[=+@-])")
+_SHEET_ROWS = 1_048_575  # What a worksheet holds under its header.
+
+
+def columns_of(table: Table) -> dict[str, list[Any]]:
+    """A table as lists of plain Python values. A cell that a row lacks is None."""
+    if not isinstance(table, Mapping):
+        names = dict.fromkeys(name for row in table for name in row)
+        table = {name: [row.get(name) for row in table] for name in names}
+    return {name: _plain(cells) for name, cells in table.items()}
+
+
+def _plain(cells: Iterable[Any]) -> list[Any]:
+    values = cells.tolist() if isinstance(cells, np.ndarray) else list(cells)
+    if set(map(type, values)) <= {str, int, bool, type(None)}:
+        return values
+    values = [cell.item() if isinstance(cell, np.generic) else cell for cell in values]
+    return [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in values]
+
+
+def write_csv(path: Path, table: Table) -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    columns, stream = columns_of(table), io.StringIO()
+    writer = csv.writer(stream)
+    writer.writerow(_inert(list(columns)))
+    writer.writerows(zip(*map(_inert, columns.values()), strict=True))
+    text = stream.getvalue()
+    # Excel takes a file for UTF-8 only if it has the mark; other programs are happier without one.
+    path.write_text(text, encoding="ascii" if text.isascii() else "utf-8-sig", errors="replace", newline="")
+
+
+def _inert(cells: list[Any]) -> list[Any]:
+    if str not in set(map(type, cells)):
+        return cells
+    risky = {cell for cell in cells if type(cell) is str and not cell[:1].isalnum() and _FORMULA.match(cell)}
+    return [f"'{cell}" if type(cell) is str and cell in risky else cell for cell in cells] if risky else cells
+
+
+def write_xlsx(path: Path, sheets: Mapping[str, Table]) -> None:
+    """A workbook with a sheet for each table. A table too long for one sheet goes on in further ones."""
+    import xlsxwriter
+
+    stream = io.BytesIO()
+    book = xlsxwriter.Workbook(stream, {"in_memory": True})
+    bold = book.add_format({"bold": True, "bottom": 1})
+    for title, table in sheets.items():
+        columns = columns_of(table)
+        length = max(map(len, columns.values()), default=0)
+        for part, first in enumerate(range(0, max(length, 1), _SHEET_ROWS)):
+            sheet = book.add_worksheet(f"{title} {part + 1}" if part else title)
+            sheet.freeze_panes(1, 1)
+            for column, (name, cells) in enumerate(columns.items()):
+                widest = max(len(text) for text in [name, *cells[:200]] if isinstance(text, str))
+                sheet.set_column(column, column, min(max(widest + 2, 10), 50))
+                sheet.write_string(0, column, name, bold)
+                for row, cell in enumerate(cells[first : first + _SHEET_ROWS], 1):
+                    if isinstance(cell, int | float):
+                        sheet.write(row, column, cell)
+                    elif cell is not None:
+                        sheet.write_string(row, column, str(cell))
+    book.close()
+    path.write_bytes(stream.getvalue())
+
+
+def write_json(path: Path, value: Any, *, indent: int | None = None) -> None:
+    """Plain values as JSON."""
+    path.write_text(json.dumps(value, indent=indent, allow_nan=False) + "\n", encoding="utf-8")
