@@ -1,0 +1,144 @@
+"""Students and schools picked out by identifier or by attribute.
+
+A selector is a list of identifiers, or {attribute: test}, where all the tests must pass. A test is a value,
+a list of values, or a range of numbers {min, max}. Values match in any case, and yes is the same as true.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from flowmatch.arrays import Bools, Ints, Texts
+from flowmatch.errors import InputError, did_you_mean
+from flowmatch.market.build import as_text
+from flowmatch.market.market import Market
+
+Side = Literal["student", "school"]
+Selector = list[str] | dict[str, Any]
+
+_SAME = {"true": "yes", "false": "no"}
+_SHOWN = 8
+
+
+def parse_selector(value: Any) -> Selector:
+    """A selector in its one plain form. Raises ValueError if the value has the shape of none."""
+    if not isinstance(value, Mapping):
+        return _texts(value)
+    if not value:
+        raise ValueError("Give at least one attribute, such as {low_income: yes}")
+    return {
+        as_text(name): _range(test) if isinstance(test, Mapping) else _texts(test)
+        for name, test in value.items()
+    }
+
+
+def _texts(value: Any) -> list[str]:
+    items = list(value) if isinstance(value, list | tuple | set | frozenset) else [value]
+    if not items or any(isinstance(item, Mapping | list | tuple | set) for item in items):
+        raise ValueError("Give one value or a plain list of them, such as [Adams, Lincoln]")
+    return [as_text(item) for item in items]
+
+
+def _range(test: Mapping[Any, Any]) -> dict[str, str]:
+    if not test or set(test) - {"min", "max"} or any(math.isnan(_number(end)) for end in test.values()):
+        raise ValueError("A range has the numbers min, max or both, such as {min: 50}")
+    return {end: as_text(number) for end, number in test.items()}
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(plain_number(as_text(value)))
+    except ValueError:
+        return math.nan
+
+
+def plain_number(text: str) -> str:
+    """A number from a table with a decimal point for its comma, unless that could be a thousands mark."""
+    whole, _, rest = text.strip().partition(",")
+    return f"{whole}.{rest}" if rest and (len(rest) != 3 or whole == "0") else text.strip()
+
+
+def select(market: Market, side: Side, selector: Selector | None) -> Ints:
+    """The positions selected, in order; all of them for None. Selecting nobody is an InputError."""
+    names = market.students if side == "student" else market.schools
+    if selector is None:
+        return np.arange(len(names))
+    if not isinstance(selector, Mapping):
+        index = market.student_index if side == "student" else market.school_index
+        if unknown := [name for name in dict.fromkeys(selector) if name not in index]:
+            problems = [f'There is no {side} "{one}".{did_you_mean(one, names)}' for one in unknown[:_SHOWN]]
+            more = [f"{len(unknown) - _SHOWN:,} more {side}s are unknown."] * (len(unknown) > _SHOWN)
+            raise InputError(*problems, *more)
+        return np.array(sorted({index[name] for name in selector}), np.int64)
+    chosen, problems = np.ones(len(names), bool), []
+    for name, test in selector.items():
+        try:
+            chosen &= _passes(attribute(market, side, name), test, side, name)
+        except InputError as error:
+            problems += error.problems
+    if problems or not chosen.any():
+        raise InputError(*problems or [f"There are no {describe(side, selector)}. Ask for less at once."])
+    return np.flatnonzero(chosen)
+
+
+def attribute(market: Market, side: Side, name: str) -> Texts:
+    """A column of the students' or the schools' table, by its heading in any case."""
+    columns = dict(market.student_attributes if side == "student" else market.school_attributes)
+    if side == "school":
+        columns.setdefault("capacity", market.capacity.astype(str).astype(object))
+    found = [name] if name in columns else [one for one in columns if _fold(one) == _fold(name)]
+    if len(found) == 1:
+        return columns[found[0]]
+    known = f"They have {listing(list(columns))}." if columns else f"Give market.{side}s a table that has it."
+    raise InputError(f'The {side}s have no attribute "{name}". {known}{did_you_mean(name, columns)}')
+
+
+def categories(values: Texts, *, exact: bool = False) -> tuple[list[str], Ints]:
+    """The distinct values in order, and each item's place among them. Unless `exact`, case is ignored."""
+    items = values.tolist()
+    same = {text: text if exact else _fold(text) for text in set(items)}
+    label = {same[text]: text for text in sorted(same, reverse=True)}
+    place = {key: at for at, key in enumerate(sorted(label, key=lambda key: (not key, key.zfill(20))))}
+    code = {text: place[key] for text, key in same.items()}
+    return [label[key] for key in place], np.fromiter(map(code.__getitem__, items), np.int64, len(items))
+
+
+def _fold(text: str) -> str:
+    folded = text.strip().casefold()
+    return _SAME.get(folded, folded)
+
+
+def _passes(values: Texts, test: Any, side: Side, name: str) -> Bools:
+    labels, code = categories(values)
+    if isinstance(test, Mapping):
+        numbers = np.array([_number(label) for label in labels])
+        if bad := [label for label, one in zip(labels, numbers, strict=True) if label and math.isnan(one)]:
+            raise InputError(f'A range needs numbers, but the attribute "{name}" holds {listing(bad)}.')
+        low, high = _number(test.get("min", "-inf")), _number(test.get("max", "inf"))
+        return ((low <= numbers) & (numbers <= high))[code]
+    place = {_fold(label): at for at, label in enumerate(labels)}
+    if absent := [value for value in test if _fold(value) not in place]:
+        known = listing([f'"{label}"' for label in labels])
+        raise InputError(*(f'No {side} has {name} "{value}". Its values are {known}.' for value in absent))
+    return np.isin(code, [place[_fold(value)] for value in test])
+
+
+def describe(side: Side, selector: Selector | None) -> str:
+    """A plural noun for those selected: "students with low_income yes"."""
+    if selector is None:
+        return f"{side}s"
+    if not isinstance(selector, Mapping):
+        return f"{side}s among {listing(selector)}"
+    tests = {
+        name: ", ".join(map(" ".join, test.items())) if isinstance(test, Mapping) else " or ".join(test)
+        for name, test in selector.items()
+    }
+    return f"{side}s with " + " and ".join(f"{name} {test or 'empty'}" for name, test in tests.items())
+
+
+def listing(names: Sequence[str]) -> str:
+    """Some names for a sentence, and how many are left out."""
+    more = f" and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else ""
+    return ", ".join(names[:_SHOWN]) + more
