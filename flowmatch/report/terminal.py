@@ -1,6 +1,5 @@
 """Sentences and tables on standard output. Users' text is never read as markup, and no figure is cut."""
 
-import re
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -9,9 +8,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from flowmatch.report.words import printable, shown
-
-_FIGURE = re.compile(r"[-+<>]?[0-9][0-9,.e-]*( ?(%|s|[kMG]B))?|-|yes|no|")
+from flowmatch.report.words import Grid, printable
 
 
 def say(*lines: str, style: str = "") -> None:
@@ -23,14 +20,11 @@ def say(*lines: str, style: str = "") -> None:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], *, title: str = "") -> None:
     """Prints an empty line and a table, with figures to the right. A heading may hold line breaks."""
-    body = [[shown(cell) for cell in row] for row in rows]
+    body, figures = Grid(header, list(rows)).texts()
     parts = [heading.split("\n") for heading in header]
     depth = max(map(len, parts))
     head = list(zip(*([""] * (depth - len(part)) + [*map(printable, part)] for part in parts), strict=True))
     widths = [max(map(cell_len, column)) for column in zip(*head, *body, strict=True)]
-    figures = [
-        2 * sum(bool(_FIGURE.fullmatch(row[at])) for row in body) > len(body) for at in range(len(parts))
-    ]
 
     def line(row: Sequence[str]) -> str:
         cells = []

@@ -4,11 +4,28 @@ import math
 import re
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_FIGURE = re.compile(r"[-+<>]?[0-9][0-9,.e-]*( ?(%|s|[kMG]B))?( \(.*\))?|-|yes|no|")
+
+
+class Grid(NamedTuple):
+    """A table for people to read. A heading may hold line breaks, for a narrow terminal."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    title: str = ""
+    note: str = ""
+
+    def texts(self) -> tuple[list[list[str]], list[bool]]:
+        """The cells as shown, and for each column whether it holds figures, which go to the right."""
+        cells = [[shown(cell) for cell in row] for row in self.rows]
+        sample = cells[:100]
+        figures = (sum(bool(_FIGURE.fullmatch(row[at])) for row in sample) for at in range(len(self.header)))
+        return cells, [2 * count > len(sample) for count in figures]
 
 
 def printable(text: str) -> str:
@@ -18,6 +35,8 @@ def printable(text: str) -> str:
 
 def shown(value: Any) -> str:
     """A cell: 6,670 or 1.25, yes or no, a dash for None, and text as it is."""
+    if type(value) is int:
+        return f"{value:,}"
     if value is None:
         return "-"
     if isinstance(value, bool | np.bool_):

@@ -1,0 +1,163 @@
+"""Results as columns, which become data frames, files and tables in a notebook."""
+
+from collections.abc import Mapping
+from html import escape
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowmatch.arrays import Bools, Floats, Ints
+from flowmatch.errors import InputError
+from flowmatch.market.audit import Audit
+
+if TYPE_CHECKING:
+    from flowmatch.optimize.frontier import Frontier
+    from flowmatch.optimize.result import Result
+
+#: {column: cells}, where the cells are a list or an array, with None for an empty one.
+Columns = dict[str, Any]
+TableName = Literal["assignment", "schools", "violated_pairs", "metrics"]
+
+
+def assignment_table(audit: Audit) -> Columns:
+    """A row for each student. Ranks and priorities count from 1."""
+    market = audit.market
+    return {
+        "student": market.students,
+        "school": _names(market.schools, audit.matching.school),
+        "rank": _where(audit.placed, audit.cost + 1),
+        "on_list": _where(audit.placed, audit.on_list),
+        "priority": _where(audit.placed & market.has_priorities, audit.tier + 1),
+        "violations": audit.violations_by_student,
+    }
+
+
+def school_table(audit: Audit, prices: Floats | None = None) -> Columns:
+    """A row for each school. `turned_away` counts those who list it above their outcome."""
+    market, lists, load = audit.market, audit.market.lists, audit.matching.load
+
+    def listers(which: Bools) -> Ints:
+        return np.bincount(lists.school[which], minlength=market.nowhere)
+
+    return {
+        "school": market.schools,
+        "capacity": market.capacity,
+        "load": load,
+        "empty_seats": np.maximum(market.capacity - load, 0),
+        "applicants": np.bincount(lists.school, minlength=market.nowhere),
+        "first_choice_applicants": listers(lists.tier == 0),
+        "turned_away": listers(lists.tier < audit.cost[lists.student]),
+        "cutoff": _where((load > 0) & market.has_priorities, audit.cutoff + 1),
+        "shadow_price": [None] * market.nowhere if prices is None else _prices(prices),
+    }
+
+
+def violation_table(audit: Audit) -> Columns:
+    """A row for each violated pair, with a student of the lowest priority whom the school holds."""
+    market, (student, school) = audit.market, audit.violated_pairs
+    return {
+        "student": _names(market.students, student),
+        "school": _names(market.schools, school),
+        "priority": market.priorities.tiers(student, school) + 1,
+        "placed_at": _names(market.schools, audit.matching.school[student]),
+        "admitted": _names(market.students, audit.last_admitted[school]),
+        "admitted_priority": audit.cutoff[school] + 1,
+    }
+
+
+def flat_metrics(metrics: Mapping[str, Any]) -> dict[str, Any]:
+    """The metrics, with `rank_counts` spread into rank_1, rank_2 and so on."""
+    ranks = {f"rank_{rank}": count for rank, count in metrics.get("rank_counts", {}).items()}
+    return {key: value for key, value in metrics.items() if key != "rank_counts"} | ranks
+
+
+def result_table(result: "Result", table: TableName) -> Columns:
+    audit = result.audit
+    if audit is None:
+        raise InputError(f"There is no table, because there is no matching: the status is {result.status}.")
+    match table:
+        case "assignment":
+            return assignment_table(audit)
+        case "schools":
+            return school_table(audit, result.prices)
+        case "violated_pairs":
+            return violation_table(audit)
+        case "metrics":
+            return {key: [value] for key, value in flat_metrics(audit.metrics).items()}
+    raise InputError(f'There is no table "{table}". Use assignment, schools, violated_pairs or metrics.')
+
+
+def point_table(frontier: "Frontier") -> Columns:
+    """A row for each point of a frontier."""
+    rows = [
+        {key: getattr(point, key) for key in ("budget", "status", "objective", "bound", "gap")}
+        | {"gain_per_violation": point.details.get("gain_per_violation")}
+        | {key: value for key, value in point.metrics.items() if key != "rank_counts"}
+        for point in frontier.points
+    ]
+    return {key: [row.get(key) for row in rows] for key in max(rows, key=len)}
+
+
+def polars_frame(columns: Columns) -> Any:
+    import polars
+
+    return polars.DataFrame(_lists(columns), strict=False)
+
+
+def pandas_frame(columns: Columns) -> Any:
+    """Whole numbers stay whole where a column has empty cells."""
+    import pandas
+
+    return pandas.DataFrame(_lists(columns)).convert_dtypes()
+
+
+def html_table(caption: str, columns: Columns) -> str:
+    """A small table for a notebook, which gives it its style."""
+
+    def row(tag: str, cells: Any) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(text(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    def text(cell: Any) -> str:
+        if isinstance(cell, bool):
+            return "yes" if cell else "no"
+        return f"{round(cell, 4):,}" if isinstance(cell, int | float) else str(cell or "")
+
+    body = "".join(row("td", cells) for cells in zip(*_lists(columns).values(), strict=True))
+    return f"<p><b>{escape(caption)}</b></p><table><thead>{row('th', columns)}</thead><tbody>{body}</tbody></table>"
+
+
+def result_html(result: "Result") -> str:
+    """A result as a notebook shows it."""
+    proof = {key: getattr(result, key) for key in ("solver", "route", "objective", "bound", "gap")}
+    facts = {key: value for key, value in (proof | flat_metrics(result.metrics)).items() if value is not None}
+    notes = "".join(f"<p>{escape(note)}</p>" for note in result.notes)
+    return html_table(f"Result: {result.status}", {"": list(facts), "value": list(facts.values())}) + notes
+
+
+def frontier_html(frontier: "Frontier") -> str:
+    """A frontier as a notebook shows it."""
+    columns = point_table(frontier)
+    keys = [*list(columns)[:6], frontier.measure, "preference_index", "unassigned", "first_choices"]
+    caption = f"Frontier: {frontier.model.minimize[0]} against {frontier.measure}"
+    return html_table(caption, {key: columns[key] for key in keys if key in columns})
+
+
+def _lists(columns: Columns) -> dict[str, list[Any]]:
+    return {
+        key: cells.tolist() if isinstance(cells, np.ndarray) else list(cells)
+        for key, cells in columns.items()
+    }
+
+
+def _names(names: tuple[str, ...], index: Ints) -> NDArray[np.object_]:
+    """The name at each index, and None one past the last."""
+    return np.array([*names, None], object)[index]
+
+
+def _where(known: Bools, values: NDArray[Any]) -> NDArray[np.object_]:
+    return np.where(known, values.astype(object), np.array(None))
+
+
+def _prices(prices: Floats) -> NDArray[Any]:
+    return prices.astype(np.int64) if (prices % 1 == 0).all() else prices
