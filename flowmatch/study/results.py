@@ -1,0 +1,125 @@
+"""What a study or a comparison gives back. It is all plain data, so a saved one loads back equal."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal
+
+from flowmatch.errors import InputError, did_you_mean
+from flowmatch.optimize.result import FORMAT
+from flowmatch.study.tidy import Columns, Row, tidy_table
+
+if TYPE_CHECKING:
+    import polars
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Runs:
+    """Several runs of one scenario."""
+
+    kind: Literal["study", "models", "solvers"]
+    #: The scenario's name.
+    name: str
+    #: For each run, the keys of `Result.to_dict`, its `name`, and what is measured across runs.
+    runs: list[Row]
+    #: The numbers of students, schools and seats in the scenario as written.
+    market: dict[str, int]
+    #: What the runs can be repeated from, and how long they took.
+    record: dict[str, Any]
+    #: The tables other than "runs".
+    details: dict[str, Columns] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    #: Whether Ctrl-C ended the work.
+    interrupted: bool = False
+
+    def __getitem__(self, name: str) -> Row:
+        """The run of that name."""
+        return {run["name"]: run for run in self.runs}[name]
+
+    @property
+    def status(self) -> str:
+        """solved if any run has a matching; otherwise the most common status."""
+        if any(run["metrics"] for run in self.runs):
+            return "solved"
+        return str(Counter(run["status"] for run in self.runs).most_common(1)[0][0])
+
+    def tables(self) -> dict[str, Columns]:
+        """Each table as {column: values}. "runs" is the tidy table, with one row for each run."""
+        return {"runs": tidy_table(self.runs), **self.details}
+
+    def rows(self, table: str = "runs") -> list[Row]:
+        """A table as a list of dicts."""
+        columns = self._table(table)
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def to_frame(self, table: str = "runs") -> "polars.DataFrame":
+        """A table as a polars data frame."""
+        import polars
+
+        return polars.DataFrame(self._table(table), strict=False)
+
+    def to_pandas(self, table: str = "runs") -> Any:
+        """A table as a pandas data frame. It needs pandas."""
+        import pandas
+
+        return pandas.DataFrame(self._table(table))
+
+    def _table(self, name: str) -> Columns:
+        tables = self.tables()
+        if name not in tables:
+            raise InputError(
+                f'There is no table "{name}". The tables are {", ".join(tables)}.{did_you_mean(name, tables)}'
+            )
+        return tables[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "format": FORMAT,
+            "kind": self.kind,
+            "name": self.name,
+            "interrupted": self.interrupted,
+            "notes": self.notes,
+            "runs": self.runs,
+        }
+
+    def to_saved(self) -> dict[str, Any]:
+        """Everything, as values that JSON can hold. `from_saved` reads it."""
+        return self.to_dict() | {"market": self.market, "record": self.record, "tables": self.details}
+
+    def __repr__(self) -> str:
+        statuses = Counter(run["status"] for run in self.runs)
+        return f"<{type(self).__name__}: {', '.join(f'{count:,} {one}' for one, count in statuses.items())}>"
+
+    def _repr_html_(self) -> str:
+        # Found by name when a notebook asks, since report/ lies above this package.
+        return str(import_module("flowmatch.report.html").notebook(self))
+
+
+class Study(Runs):
+    """Each variant at each point of the sweep, with its differences from the baseline."""
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Comparison(Runs):
+    """Several models on one market, or one model on several solvers."""
+
+    #: A sentence for each pair of solvers whose proofs contradict each other.
+    disagreements: list[str] = field(default_factory=list)
+
+    @property
+    def agree(self) -> bool:
+        return not self.disagreements
+
+    def to_dict(self) -> dict[str, Any]:
+        verdict = {"agree": self.agree, "disagreements": self.disagreements}
+        return super().to_dict() | (verdict if self.kind == "solvers" else {})
+
+
+def from_saved(data: Mapping[str, Any]) -> Study | Comparison:
+    """The study or comparison whose `to_saved` gave `data`."""
+    fields = {key: data[key] for key in ("kind", "name", "runs", "market", "record", "notes", "interrupted")}
+    if data["kind"] == "study":
+        return Study(**fields, details=data["tables"])
+    return Comparison(**fields, details=data["tables"], disagreements=data.get("disagreements", []))
