@@ -37,12 +37,13 @@ def _propose(start: Ints, student: Ints, school: Ints, priority: Ints, seat_star
                 option += 1
                 continue
             rejected = holder[top]
-            _replace_top(holder, key, top, end, option, priority[option])
+            replace_top(holder, key, top, end, option, priority[option])
             option = rejected + 1 if rejected >= 0 else -1
     return choice
 
 
-def _replace_top(holder: Ints, key: Ints, top: int, end: int, option: int, priority: int) -> None:
+def replace_top(holder: Ints, key: Ints, top: int, end: int, option: int, priority: int) -> None:
+    """Puts a new entry in place of the largest key of the heap `top:end`."""
     seat = top
     while 2 * seat - top + 1 < end:
         child = 2 * seat - top + 1

@@ -1,0 +1,28 @@
+"""The Boston mechanism, or immediate acceptance (Abdulkadiroğlu and Sönmez, 2003)."""
+
+import numpy as np
+
+from flowmatch.arrays import Ints, order_by
+from flowmatch.market.market import Market
+from flowmatch.market.options import Options
+from flowmatch.mechanisms.immediate import accept_in_order
+
+
+def boston(market: Market, options: Options, capacity: Ints) -> Ints:
+    """In round k, each school gives its free seats, by priority, to those still unplaced who put it kth."""
+    return accept_in_order(options, capacity, order_by(rounds(market, options), options.priority))
+
+
+def rounds(market: Market, options: Options) -> Ints:
+    """The 0-based round in which each option is applied for. `options` must be strict.
+
+    A school that is full, has no seats or will not take the student still uses up a round.
+    """
+    place = np.arange(len(options)) - options.start[options.student]
+    if not market.ranked_only:
+        return place
+    _, student, school, tier = market.lists
+    width = market.nowhere + 2
+    closed = (student.astype(np.int64) * width + tier)[~market.priorities.ranks(student, school)]
+    first = options.student.astype(np.int64) * width
+    return place + np.searchsorted(closed, first + options.cost) - np.searchsorted(closed, first)
