@@ -1,1 +1,55 @@
 """School choice as min-cost flow: the Hungarian matching, the SOSM, and all that lies between."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from flowmatch.version import __version__
+
+if TYPE_CHECKING:
+    from flowmatch.errors import FlowmatchError as FlowmatchError
+    from flowmatch.errors import InputError as InputError
+    from flowmatch.errors import SolverError as SolverError
+    from flowmatch.market.audit import Audit as Audit
+    from flowmatch.market.audit import audit as audit
+    from flowmatch.market.generate import generate as generate
+    from flowmatch.market.market import Market as Market
+    from flowmatch.market.matching import Matching as Matching
+    from flowmatch.model.mechanism import Mechanism as Mechanism
+    from flowmatch.model.model import Model as Model
+    from flowmatch.optimize.frontier import Frontier as Frontier
+    from flowmatch.optimize.result import Result as Result
+    from flowmatch.scenario import Scenario as Scenario
+    from flowmatch.scenario import load as load
+    from flowmatch.scenario import read_matching as read_matching
+    from flowmatch.scenario.run import frontier as frontier
+    from flowmatch.scenario.run import solve as solve
+
+# Each name is imported on first use, so that a command pays only for what it needs.
+_EXPORTS = {
+    "errors": ("FlowmatchError", "InputError", "SolverError"),
+    "market.audit": ("Audit", "audit"),
+    "market.generate": ("generate",),
+    "market.market": ("Market",),
+    "market.matching": ("Matching",),
+    "model.mechanism": ("Mechanism",),
+    "model.model": ("Model",),
+    "optimize.frontier": ("Frontier",),
+    "optimize.result": ("Result",),
+    "scenario": ("Scenario", "load", "read_matching"),
+    "scenario.run": ("frontier", "solve"),
+}
+_HOME = {name: module for module, names in _EXPORTS.items() for name in names}
+
+__all__ = ["__version__", *sorted(_HOME)]
+
+if not TYPE_CHECKING:  # Type checkers would take it to mean that any name exists.
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOME:
+            raise AttributeError(f"module 'flowmatch' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"flowmatch.{_HOME[name]}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,85 @@
+"""The command line. Each command is the function `command` in the module of its name."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from flowmatch.cli.options import BAD_INPUT, FAILED, INTERRUPTED, warn
+from flowmatch.errors import FlowmatchError, SolverError
+from flowmatch.version import __version__
+
+COMMANDS = {
+    "solve": "Find the matching that a scenario's model asks for.",
+    "audit": "Measure a matching that was made elsewhere.",
+    "frontier": "Trade the preference index against violated priorities.",
+    "enumerate": "List all least-index matchings, or the N best.",
+    "stabilize": "Find the least change that makes a matching stable.",
+    "manipulate": "Look for students who gain by misreporting.",
+    "explain": "Say why a student got their outcome.",
+    "compare": "Run several models, or several solvers, side by side.",
+    "study": "Run a scenario's variants, sweeps and lottery draws.",
+    "report": "Write the HTML report of a result folder.",
+    "check": "Read a scenario and say what to know before solving it.",
+    "init": "Write a starter scenario, or one for your own tables.",
+    "generate": "Write a random market and its scenario.",
+    "export": "Write a model as an LP or MPS file.",
+    "models": "List the named models, or show one.",
+    "schema": "Print the JSON Schema of scenarios, for editors.",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs a command and gives its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A legacy console cannot show every name.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        _application(words[0])(words, prog_name="flowmatch")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except FlowmatchError as error:
+        warn(str(error))
+        return FAILED if isinstance(error, SolverError) else BAD_INPUT
+    except MemoryError:
+        warn("There is not enough memory. Try a smaller market or model, or close other programs.")
+        return FAILED
+    except OSError as error:
+        place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
+        warn(f"{place}{error.strerror or error}.")
+        return FAILED
+    return 0
+
+
+def _application(chosen: str) -> typer.Typer:
+    """Only the chosen command is imported. The others are there for the list in --help."""
+    application = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    application.callback()(_options)
+    for name, summary in COMMANDS.items():
+        function = import_module(f"flowmatch.cli.{name}").command if name == chosen else lambda: None
+        application.command(name, short_help=summary)(function)
+    return application
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"flowmatch {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """School choice as min-cost flow, from the Hungarian matching to the student-optimal stable one.
+
+    Start with `flowmatch init`, then `flowmatch solve scenario.yaml`.
+    """

@@ -1,0 +1,80 @@
+"""Solving a scenario, with errors that name its lines."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from flowmatch.clock import OnProgress
+from flowmatch.errors import InputError
+from flowmatch.market.market import Market
+from flowmatch.model.violations import Measure
+from flowmatch.optimize.frontier import Frontier
+from flowmatch.optimize.frontier import frontier as solve_frontier
+from flowmatch.optimize.result import Result
+from flowmatch.optimize.solve import solve as solve_model
+from flowmatch.scenario.scenario import ModelLike, Scenario, load, with_place
+
+ScenarioLike = Scenario | Market | str | os.PathLike[str]
+
+
+@contextmanager
+def located(scenario: Scenario) -> Iterator[None]:
+    """Adds the file and the line to an InputError that names a setting."""
+    try:
+        yield
+    except InputError as error:
+        raise with_place(error, scenario.locate(error.key)) from None
+
+
+def prepare(
+    scenario: ScenarioLike,
+    *,
+    model: ModelLike | None = None,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    seed: int | None = None,
+) -> Scenario:
+    """A scenario, a market or a scenario's file, with the settings that are given in place of its own."""
+    settings = {"solver.name": solver, "solver.time_limit": time_limit, "seed": seed}
+    given = {key: value for key, value in settings.items() if value is not None}
+    if isinstance(scenario, Market):
+        scenario = Scenario.of(scenario)
+    if not isinstance(scenario, Scenario):
+        return load(scenario, model=model, overrides=given)
+    if model is not None:
+        scenario = scenario.with_model(model)
+    return scenario.with_overrides(given) if given else scenario
+
+
+def solve(
+    scenario: ScenarioLike,
+    *,
+    model: ModelLike | None = None,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    seed: int | None = None,
+    progress: OnProgress | None = None,
+) -> Result:
+    """The matching that the model asks for. After Ctrl-C it is the best so far, marked `interrupted`."""
+    ready = prepare(scenario, model=model, solver=solver, time_limit=time_limit, seed=seed)
+    with located(ready):
+        return solve_model(ready.market, ready.model, ready.solver, ready.seed, progress)
+
+
+def frontier(
+    scenario: ScenarioLike,
+    *,
+    model: ModelLike | None = None,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    seed: int | None = None,
+    progress: OnProgress | None = None,
+    budgets: Iterable[int | str] | None = None,
+    measure: Measure | None = None,
+) -> Frontier:
+    """The best matching at each budget of violations (a number or a share), or at a spread of them."""
+    ready = prepare(scenario, model=model, solver=solver, time_limit=time_limit, seed=seed)
+    with located(ready):
+        return solve_frontier(
+            ready.market, ready.model, ready.solver, ready.seed, progress, budgets=budgets, measure=measure
+        )

@@ -1,0 +1,266 @@
+"""A scenario: a market, a model and a solver's settings, read and checked."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from flowmatch.errors import InputError
+from flowmatch.market.market import Market
+from flowmatch.market.matching import Matching
+from flowmatch.model.mechanism import Mechanism
+from flowmatch.model.model import Model
+from flowmatch.optimize.settings import SolverSettings
+from flowmatch.scenario import models, references
+from flowmatch.scenario.assemble import read_market, table_files
+from flowmatch.scenario.capacities import change_capacities
+from flowmatch.scenario.document import Key, Node, Source, node_of, read_document
+from flowmatch.scenario.matchings import read_assignment
+from flowmatch.scenario.overrides import DEFAULT_MODEL, Change, Overrides, apply, changes_of, extended
+from flowmatch.scenario.reading import Reading
+from flowmatch.scenario.schema import ScenarioSettings
+from flowmatch.scenario.validation import validate
+
+ModelLike = str | os.PathLike[str] | Model | Mechanism | Mapping[str, Any]
+
+
+class _Base(NamedTuple):
+    """A market before any change of capacities, and the settings that it was read from."""
+
+    market: Market
+    settings: dict[str, Node]
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class _State:
+    """All that was read, so that a variant needs no disk unless it names a new file."""
+
+    root: Node
+    path: Path | None = None
+    model_name: str = DEFAULT_MODEL
+    base: _Base | None = None
+    inputs: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    models: dict[str, tuple[Node, str]] = field(default_factory=dict)
+    matchings: dict[str, tuple[dict[str, str | None], Reading]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Scenario:
+    """A market with the model to solve on it. Made by `load`; it never changes."""
+
+    name: str
+    #: The scenario's file, if it has one.
+    path: Path | None
+    market: Market
+    model: Model | Mechanism
+    #: The name of the model or of its file; "custom" once it has settings of its own.
+    model_name: str
+    solver: SolverSettings
+    seed: int
+    #: What was done to read the input, in sentences for the user.
+    notes: tuple[str, ...]
+    #: The SHA-256 of each file that was read, by absolute path.
+    inputs: Mapping[str, str]
+    _state: _State
+    _files: Mapping[Key, str]
+
+    @classmethod
+    def of(cls, market: Market) -> "Scenario":
+        """The default scenario on a market that was made in Python."""
+        root = node_of({"market": {}}, Source("The scenario", (Path.cwd(),)))
+        return _build(_State(root, base=_Base(market, {}, Reading())), [], Reading())
+
+    @property
+    def document(self) -> dict[str, Any]:
+        """The scenario as plain data that loads again: models expanded, and files by absolute path."""
+        data = {"format": 1, "name": self.name, **self._state.root.plain(), "seed": self.seed}
+        for key, file in self._files.items():
+            holder: Any = data
+            for part in key[:-1]:
+                holder = holder[part]
+            holder[key[-1]] = file
+        return data
+
+    @property
+    def study(self) -> dict[str, Any] | None:
+        """The `study` section as it was typed."""
+        section = self._state.root.entries.get("study")
+        return section.plain() if section else None
+
+    def locate(self, key: Iterable[str | int]) -> str:
+        """The file and line of a setting, such as ("model", "constraints", "stable")."""
+        return self._state.root.nearest(key)[0].where
+
+    def with_overrides(self, overrides: Overrides, origin: Key | None = None) -> "Scenario":
+        """The scenario with some settings changed: {dotted key: value}, or texts KEY=YAML.
+
+        `origin` is where the scenario itself gives these changes, so that errors can name the line.
+        """
+        reading, root = Reading(), self._state.root
+        if origin is not None and isinstance(overrides, Mapping):
+            places = {key: root.nearest((*origin, key))[0] for key in overrides}
+            changes = [(key, node_of(overrides[key], at.source, at.line)) for key, at in places.items()]
+        else:
+            changes = changes_of(overrides, (*root.source.folders, Path.cwd()), reading)
+        return _build(self._state, changes, reading)
+
+    def with_model(self, model: ModelLike) -> "Scenario":
+        """The scenario with another model: a name, a file, a Model, a Mechanism or a dict."""
+        return _build(self._state, [_model_change(model, self._state.root)], Reading())
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {self.model_name} on a {repr(self.market)[1:]}"
+
+
+def load(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    model: ModelLike | None = None,
+    overrides: Overrides | None = None,
+) -> Scenario:
+    """Reads a scenario's file (or a dict) and its tables. An InputError lists all that is wrong with them.
+
+    `model` replaces the scenario's own. `overrides` are {dotted key: value}, or texts KEY=YAML.
+    """
+    reading, path = Reading(), None
+    if isinstance(source, Mapping):
+        root = node_of(source, Source("The scenario", (Path.cwd(),)))
+    else:
+        path = Path(source)
+        if os.path.isfile(path / "scenario.yaml"):  # noqa: PTH113 (Path's raises for a name that is too long)
+            path /= "scenario.yaml"
+        root = read_document(path, str(path), reading)
+    state = _State(root, path)
+    root = extended(root, partial(models.expand, reading=reading, cache=state.models), reading)
+    name = _model_name(root.entries.get("model")) if not _edits_model(state.root.value) else "custom"
+    changes = [] if model is None else [_model_change(model, root)]
+    changes += changes_of(overrides or {}, (*root.source.folders, Path.cwd()), reading)
+    return _build(replace(state, root=root, model_name=name), changes, reading)
+
+
+def _model_change(model: ModelLike, root: Node) -> Change:
+    return "model", node_of(model, Source("The model given", (Path.cwd(), *root.source.folders)))
+
+
+def _edits_model(keys: Iterable[str]) -> bool:
+    return any(key.startswith("model.") for key in keys)
+
+
+def _model_name(node: Node | None) -> str:
+    if node is None:
+        return DEFAULT_MODEL
+    return Path(node.value).stem if isinstance(node.value, str) else "custom"
+
+
+def _build(state: _State, changes: list[Change], reading: Reading) -> Scenario:
+    state = replace(state, models=dict(state.models), matchings=dict(state.matchings))
+    expand = partial(models.expand, reading=reading, cache=state.models)
+    root, name = apply(state.root, changes, expand, reading), state.model_name
+    if _edits_model(dict(changes)):
+        name = "custom"
+    elif "model" in dict(changes):
+        name = _model_name(root.entries.get("model"))
+    with reading.gathering():
+        settings = validate(ScenarioSettings, _without_tables(root), ())
+    with reading.gathering():
+        expanded = expand(root.entries.get("model") or root.holding(DEFAULT_MODEL))
+        root = root.holding(root.value | {"model": expanded})
+        model = models.validate_model(expanded)
+    with reading.gathering():
+        if "market" not in root.entries:
+            raise InputError(f'{root.where}: the scenario has no "market". Add its schools and preferences.')
+        base = _read_base(root.value["market"], state.base)
+        market = change_capacities(base.market, root.value["market"].entries.get("capacities"), reading)
+    reading.raise_problems()
+
+    notes = tuple(dict.fromkeys([*state.notes, *reading.notes]))
+    state = replace(
+        state, root=root, model_name=name, base=base, inputs=state.inputs | reading.inputs, notes=notes
+    )
+    sources = Sources(state, market)
+    try:
+        model = references.resolve(model, market, sources)
+    except InputError as error:
+        raise with_place(error, root.nearest(error.key)[0].where) from None
+    tables = {key: str(node.path(base.reading.inputs)) for key, node in table_files(root.value["market"])}
+    return Scenario(
+        name=settings.name or _default_name(state.path),
+        path=state.path,
+        market=market,
+        model=model,
+        model_name=name,
+        solver=settings.solver,
+        seed=settings.seed,
+        notes=tuple(dict.fromkeys([*notes, *base.reading.notes, *sources.reading.notes])),
+        inputs=state.inputs | base.reading.inputs | sources.reading.inputs,
+        _state=state,
+        _files=tables | sources.files,
+    )
+
+
+def _without_tables(root: Node) -> Node:
+    return root.holding({name: child for name, child in root.value.items() if name != "market"})
+
+
+def _read_base(section: Node, old: _Base | None) -> _Base:
+    settings = {name: child for name, child in section.entries.items() if name != "capacities"}
+    if old and old.settings == settings:  # Nodes are equal only if they are the same.
+        return old
+    reading = Reading()
+    return _Base(read_market(section, reading), settings, reading)
+
+
+def _default_name(path: Path | None) -> str:
+    if path is None:
+        return "scenario"
+    return (path.absolute().parent.resolve().name if path.stem == "scenario" else "") or path.stem
+
+
+def with_place(error: InputError, where: str) -> InputError:
+    """The error with the file and line of its key, if it has one."""
+    return InputError(*(f"{where}: {problem}" for problem in error.problems)) if error.key else error
+
+
+class Sources:
+    """Reads the other models and the matchings that a model names, each relative to the file that names it."""
+
+    is_model = staticmethod(models.is_model)
+
+    def __init__(self, state: _State, market: Market) -> None:
+        self._state, self._market = state, market
+        self.reading = Reading()
+        #: The absolute path of each file that the scenario itself names.
+        self.files: dict[Key, str] = {}
+
+    def model(self, value: Any, key: Key) -> Model | Mechanism:
+        node = self._node(value, key)
+        expanded = models.expand(node, self.reading, self._state.models)
+        self.reading.raise_problems()
+        if isinstance(node.value, str) and node.value not in models.named_models():
+            self._named(node, key, node.path(self._state.models))
+        return models.validate_model(expanded, key)
+
+    def matching(self, file: str, key: Key) -> Matching:
+        node, cache = self._node(file, key), self._state.matchings
+        path = node.path(cache)
+        if str(path) not in cache:
+            own = Reading()
+            cache[str(path)] = read_assignment(path, str(file), self._market, own, node.where).to_dict(), own
+        assignment, own = cache[str(path)]
+        self.reading.inputs |= own.inputs
+        self.reading.notes += own.notes
+        self._named(node, key, path)
+        return Matching.from_dict(self._market, assignment)
+
+    def _node(self, value: Any, key: Key) -> Node:
+        place = self._state.root.nearest(key)[0]
+        return place if place.plain() == value else node_of(value, place.source, place.line)
+
+    def _named(self, node: Node, key: Key, path: Path) -> None:
+        place, found = self._state.root.nearest(key)
+        if place is node:
+            self.files[found] = str(path)

@@ -1,0 +1,216 @@
+"""What a scenario may say. Each setting is described beside it, for editors and for the reference."""
+
+import codecs
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, SkipValidation
+
+from flowmatch.market.build import as_text
+from flowmatch.market.market import Unlisted, Unranked
+from flowmatch.model.mechanism import Mechanism
+from flowmatch.model.model import Model
+from flowmatch.model.spec import Spec
+from flowmatch.optimize.settings import SolverSettings
+
+TABLES = ("schools", "students", "preferences", "priorities")
+
+
+def _scalar(value: Any) -> Any:
+    return value if isinstance(value, dict | list) else as_text(value)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError("Give an encoding such as utf-8, utf-16, cp1252 or cp1251") from None
+    return codecs.lookup(name).name
+
+
+def _delimiter(text: str) -> str:
+    text = {"tab": "\t", "\\t": "\t"}.get(text, text)
+    if len(text) != 1 or not text.isascii() or text in '"\r\n\0':
+        raise ValueError('Give one character in quotes, such as ";", or the word tab')
+    return text
+
+
+Text = Annotated[str, BeforeValidator(_scalar, json_schema_input_type=str | float)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed, json_schema_input_type=Text | list[Text])]
+
+
+class Columns(Spec):
+    """The table's own heading for each column whose name is not the usual one."""
+
+    student: Text | None = None
+    """The student's identifier."""
+
+    school: Text | None = None
+    """The school's identifier."""
+
+    capacity: Text | None = None
+    """The school's seats."""
+
+    rank: Text | None = None
+    """In long preferences, the place of the school in the student's list."""
+
+    priority: Text | None = None
+    """In long priorities, the place of the student in the school's order."""
+
+    choices: Texts | None = None
+    """In a wide table, the columns of choices, best first. The default is all after the identifier."""
+
+
+class TableFile(Spec):
+    """A table in a file: CSV, TSV, XLSX, XLS, ODS or Parquet."""
+
+    file: Text
+    """The file, relative to the scenario."""
+
+    columns: Columns = Field(default_factory=Columns)
+    """The table's own heading for each column whose name is not the usual one."""
+
+    sheet: Text | None = None
+    """The sheet of a workbook. It is needed unless only one has content, or one has the table's name."""
+
+    header_row: int | None = Field(None, ge=0)
+    """The row of the headings, counted from 1, or 0 if there is none. By default it is found."""
+
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    """The encoding of a text file, such as cp1250. By default it is found."""
+
+    delimiter: Annotated[str, AfterValidator(_delimiter)] | None = None
+    """What separates the cells of a text file, such as ";" or tab. By default it is found."""
+
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. It is needed only where a number such as 1,234 can be read in two ways."""
+
+
+class RankingFile(TableFile):
+    """Preferences or priorities in a file."""
+
+    layout: Literal["long", "wide", "matrix", "preflib"] | None = None
+    """The shape of the table. The default is long, or preflib for .soc, .soi, .toc and .toi files."""
+
+    best: Literal["low", "high"] = "low"
+    """Whether the lowest number is best, as with ranks, or the highest, as with scores."""
+
+    skip: Texts = ()
+    """Cells that mean "not listed", beside the empty ones: one value or several."""
+
+    rows: Literal["students", "schools"] = "students"
+    """Whom the rows of a matrix stand for."""
+
+
+class PriorityRule(Spec):
+    """One step in the schools' order. Give exactly one of named_in, same, students, highest and lowest."""
+
+    named_in: Text | None = None
+    """First those whose attribute of this name holds the school, or several with ; between them."""
+
+    same: Texts | None = Field(None, min_length=1, max_length=2)
+    """First those who share this attribute with the school; or [the students' column, the schools']."""
+
+    students: dict[str, Texts] | Texts | None = None
+    """First these students, by attribute or by identifier."""
+
+    highest: Text | None = None
+    """By this numeric attribute of the students, highest first."""
+
+    lowest: Text | None = None
+    """By this numeric attribute of the students, lowest first."""
+
+    schools: dict[str, Texts] | Texts | None = None
+    """The schools at which the step counts, by attribute or by identifier. The default is all."""
+
+
+Lists = dict[str, list[Text | list[Text]] | None]
+Attributes = dict[str, Text | bool | None]
+Capacities = Text | dict[str, Text]
+
+
+class MarketSettings(Spec):
+    """Students, schools, preferences and priorities. A table is inline, a file, or a file with settings."""
+
+    # Tables are checked as they are read, row by row.
+    schools: SkipValidation[str | TableFile | dict[str, int | Attributes]]
+    """Each school's capacity, and any attributes."""
+
+    preferences: SkipValidation[str | RankingFile | Lists]
+    """Each student's schools, best first. A nested list is a tie."""
+
+    priorities: SkipValidation[str | RankingFile | Lists | list[PriorityRule] | None] = None
+    """Each school's students, best first, or a list of rules. Without it, everyone ties."""
+
+    students: SkipValidation[str | TableFile | dict[str, Attributes | None] | None] = None
+    """Each student's attributes."""
+
+    capacities: SkipValidation[Capacities | list[Capacities] | None] = None
+    """Changes to capacities, by school or for all: a number, +n, -n or a percentage."""
+
+    unlisted: Unlisted = "unacceptable"
+    """Whether a school that a student does not list is unacceptable, or ties in a last tier."""
+
+    unranked: Unranked = "last"
+    """Whether a student whom a school does not rank ties at its bottom, or is ineligible."""
+
+
+def _format(number: int) -> int:
+    if number != 1:
+        raise ValueError("This version of flowmatch reads format 1. Install a newer one")
+    return number
+
+
+class ScenarioSettings(Spec):
+    """A market, a model, and how to solve it."""
+
+    format: Annotated[int, AfterValidator(_format)] = 1
+    """The version of this file's syntax."""
+
+    name: Text | None = None
+    """A title for reports. The default is the file's name."""
+
+    extends: str | None = None
+    """Another scenario, whose settings hold unless this one gives its own."""
+
+    market: SkipValidation[MarketSettings | None] = None
+    """Students, schools, preferences and priorities."""
+
+    model: SkipValidation[str | Model | Mechanism | None] = None
+    """A named model, a model's file, or its settings. The default is hungarian."""
+
+    solver: Annotated[
+        SolverSettings,
+        BeforeValidator(
+            lambda value: {"name": value} if isinstance(value, str) else value,
+            json_schema_input_type=str | SolverSettings,
+        ),
+    ] = Field(default_factory=SolverSettings)
+    """Which solver, and for how long."""
+
+    seed: int = Field(0, ge=0, lt=2**63)
+    """The seed of every lottery."""
+
+    study: dict[str, Any] | None = None
+    """Variants, sweeps and draws, for `flowmatch study`."""
+
+
+def schema() -> dict[str, Any]:
+    """The JSON Schema of a scenario."""
+    whole = ScenarioSettings.model_json_schema()
+    whole["title"] = "flowmatch scenario"
+    whole["properties"]["extend"] = whole["properties"]["extends"]
+    whole["patternProperties"] = {r"^(market|model|solver|study)\.": {"description": "A dotted key."}}
+    parts = whole["$defs"]
+    # A part may lean on the file or the model that it extends, so none of its keys is required.
+    for name in ("MarketSettings", "Model", "Mechanism"):
+        parts[name].pop("required", None)
+    for name in ("Model", "Mechanism"):
+        parts[name]["properties"]["extends"] = {
+            "type": "string",
+            "description": "A named model or a model's file, whose settings hold unless these give their own.",
+        }
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **whole}
