@@ -7,6 +7,9 @@ MAX_FILE_BYTES = 2_000_000_000
 MAX_CELLS = 200_000_000
 MAX_SHEET_CELLS = 30_000_000
 
+#: Voters in a PrefLib file, where one line can stand for any number of them.
+MAX_VOTERS = 5_000_000
+
 #: Columns in a table.
 MAX_COLUMNS = 20_000
 

@@ -1,9 +1,67 @@
-"""A matching that was made elsewhere."""
+"""A matching that was made elsewhere, from a table with the columns student and school."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from flowmatch import limits
+from flowmatch.market.market import Market
+from flowmatch.market.matching import Matching
+from flowmatch.scenario.reading import Reading, counted, quoted, some
+from flowmatch.scenario.schema import TableFile
+from flowmatch.scenario.tables.identifiers import UNKNOWN, Roster
+from flowmatch.scenario.tables.table import has_headings, read_table
+
+_NOWHERE = ("", "unassigned", "unmatched", "none", "null", "na", "n/a", "nan", "-")
 
 
-def read_matching(path, market, notes=None):
-    raise NotImplementedError("lands with the table readers")
+def read_matching(path: str | os.PathLike[str], market: Market, notes: list[str] | None = None) -> Matching:
+    """Reads a matching in any format of table. An empty school means unassigned, as does a missing row.
+
+    What was done to read it is appended to `notes`.
+    """
+    reading = Reading()
+    matching = read_assignment(Path(path), str(path), market, reading)
+    if notes is not None:
+        notes += reading.notes
+    return matching
 
 
-def read_assignment(path, label, market, reading, where):
-    raise NotImplementedError("lands with the table readers")
+def read_assignment(path: Path, label: str, market: Market, reading: Reading, where: str = "") -> Matching:
+    data = reading.bytes_of(path, limits.MAX_FILE_BYTES, where)
+    signs = has_headings(["student", "school"]), has_headings(["student"])
+    table = read_table(data, label, TableFile(file=label), "assignment", reading, *signs)
+    key, value = table.require({"student": "student", "school": "school"}, settable=False)
+    table.refuse_overflow()
+    table = table.distinct(key, "student", reading)
+    students = Roster("student", "the market", market.students)
+    schools = Roster("school", "the market", market.schools)
+
+    names, places = table.columns[key], table.columns[value]
+    student = students.find(names, table.label, table.where, reading)
+    students.report_unknown(names, student, lambda row: f"{table.where(row)}: there is a student", reading)
+    school = schools.find(places, table.label, table.where, reading)
+    nowhere = np.array([name.casefold() in _NOWHERE for name in places.values], bool)
+    school[(school == UNKNOWN) & nowhere] = market.nowhere
+    schools.report_unknown(
+        places, school, lambda row: f"{table.where(row)}: student {names[row][:80]} is at", reading
+    )
+    student, school = student[names.codes], school[places.codes]
+    rows = np.bincount(student[student != UNKNOWN], minlength=len(students))
+    reading.each(
+        np.flatnonzero((student != UNKNOWN) & (rows[student] > 1)),
+        lambda row: (
+            f"{table.where(row)}: {quoted(names[row])} is one of several rows for student "
+            f"{quoted(students.names[student[row]])}. Keep one."
+        ),
+    )
+    reading.raise_problems()
+    if len(absent := np.flatnonzero(rows == 0)):
+        reading.notes.append(
+            f"{table.label}: {counted(len(absent), 'student has', 'students have')} no row "
+            f"({some([students.names[at] for at in absent[:4]])}), and counted as unassigned."
+        )
+    placed = np.full(len(students), market.nowhere)
+    placed[student] = school
+    return Matching(market, placed)

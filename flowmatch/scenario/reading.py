@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import re
+import stat
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -57,12 +58,9 @@ class Reading:
         """A file's content. `where` is the place that names the file, if any."""
         lead = f"{where}: " if where else ""
         try:
-            if path.is_dir():
-                raise InputError(f"{lead}{path} is a folder. Name a file in it.")
-            with path.open("rb") as file:
-                data = b""
-                if (size := path.stat().st_size) <= limit:
-                    data = file.read(size or limit + 1)  # A pipe has no size.
+            status = path.stat()
+            readable = stat.S_ISREG(status.st_mode) and status.st_size <= limit
+            data = path.read_bytes() if readable else b""
         except FileNotFoundError:
             hint = ""
             with suppress(OSError):
@@ -70,12 +68,12 @@ class Reading:
             raise InputError(
                 f"{lead}There is no file {path}.{hint or ' Check its name and folder.'}"
             ) from None
-        except InputError:
-            raise
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"{lead}{path} cannot be read ({reason}). Check its name and rights.") from None
-        if max(size, len(data)) > limit:
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{lead}{path} is a folder or a stream. Name an ordinary file.")
+        if not readable:
             advice = "Keep large tables in CSV or Parquet files, with only the columns that are needed."
             raise InputError(f"{lead}{path} is larger than the limit of {limit:,} bytes. {advice}")
         self.inputs[str(path.absolute())] = hashlib.sha256(data).hexdigest()

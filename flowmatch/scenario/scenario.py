@@ -91,9 +91,13 @@ class Scenario:
         section = self._state.root.entries.get("study")
         return section.plain() if section else None
 
+    def node(self, key: Iterable[str | int]) -> Node:
+        """A setting as it was written, or the nearest one that holds it."""
+        return self._state.root.nearest(key)[0]
+
     def locate(self, key: Iterable[str | int]) -> str:
         """The file and line of a setting, such as ("model", "constraints", "stable")."""
-        return self._state.root.nearest(key)[0].where
+        return self.node(key).where
 
     def with_overrides(self, overrides: Overrides, origin: Key | None = None) -> "Scenario":
         """The scenario with some settings changed: {dotted key: value}, or texts KEY=YAML.

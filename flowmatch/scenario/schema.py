@@ -9,7 +9,7 @@ from flowmatch.market.build import as_text
 from flowmatch.market.market import Unlisted, Unranked
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Model
-from flowmatch.model.spec import Spec
+from flowmatch.model.spec import Selection, Spec
 from flowmatch.optimize.settings import SolverSettings
 
 TABLES = ("schools", "students", "preferences", "priorities")
@@ -114,7 +114,7 @@ class PriorityRule(Spec):
     same: Texts | None = Field(None, min_length=1, max_length=2)
     """First those who share this attribute with the school; or [the students' column, the schools']."""
 
-    students: dict[str, Texts] | Texts | None = None
+    students: Selection | None = None
     """First these students, by attribute or by identifier."""
 
     highest: Text | None = None
@@ -123,7 +123,7 @@ class PriorityRule(Spec):
     lowest: Text | None = None
     """By this numeric attribute of the students, lowest first."""
 
-    schools: dict[str, Texts] | Texts | None = None
+    schools: Selection | None = None
     """The schools at which the step counts, by attribute or by identifier. The default is all."""
 
 

@@ -1,0 +1,209 @@
+"""Preferences and priorities by position in the rosters, with a note for each irregularity."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmatch.arrays import Bools, Ints, firsts, order_by
+from flowmatch.errors import did_you_mean
+from flowmatch.scenario.reading import Reading, counted, quoted, some
+from flowmatch.scenario.tables.column import Column
+from flowmatch.scenario.tables.identifiers import UNKNOWN, Roster, refuse_rounded
+from flowmatch.scenario.tables.layouts import Ranking
+
+
+class Entries(NamedTuple):
+    """Distinct pairs, each with its rank; low is best."""
+
+    student: Ints
+    school: Ints
+    rank: Ints
+
+
+def _each_owner(ranking: Ranking) -> Column:
+    return Column(np.arange(len(ranking.owner.raw)), ranking.owner.raw)
+
+
+def students_of(ranking: Ranking) -> Roster:
+    """The students of a market that has no table of them: those who have preferences."""
+    return Roster("student", ranking.label, dict.fromkeys(ranking.owner.values), ranking.typed)
+
+
+def _find_owners(ranking: Ranking, roster: Roster, reading: Reading) -> Ints:
+    owners = _each_owner(ranking)
+    if not ranking.typed:
+        refuse_rounded(owners, ranking.owner_where, reading)
+    found = roster.find(owners, ranking.label, ranking.owner_where, reading, ranking.typed)
+    roster.restore(owners, found)
+    return found
+
+
+def _find_others(ranking: Ranking, roster: Roster, reading: Reading) -> Ints:
+    if not ranking.typed:
+        refuse_rounded(ranking.other, ranking.where, reading)
+    found = roster.find(ranking.other, ranking.label, ranking.where, reading, ranking.typed)
+    roster.restore(ranking.other, found)
+    return found
+
+
+def _refuse_two_as_one(ranking: Ranking, found: Ints, kind: str, reading: Reading) -> None:
+    """Two spellings are one owner only if they share one list: neither has a row or a place of its own."""
+    if len(found) < 2 or np.bincount(found[found != UNKNOWN], minlength=1).max() < 2:
+        return
+    code, rank = (ranking.owner.codes, ranking.rank) if ranking.long else (np.arange(len(found)), 0 * found)
+    order = order_by(found[code] + 1, rank)
+    code, owner = code[order], found[code[order]]
+    clash = np.flatnonzero(~firsts(owner, rank[order]) & firsts(code) & (owner != UNKNOWN))
+    names = ranking.owner.raw
+    reading.each(
+        list(dict.fromkeys(zip(code[clash].tolist(), code[clash - 1].tolist(), strict=True))),
+        lambda pair: (
+            f"{ranking.owner_where(pair[0])}: {quoted(names[pair[0]])} and {quoted(names[pair[1]])} each have a "
+            f"list, but read as one {kind}. If they are one, spell them alike; if two, name them apart in "
+            "every table."
+        ),
+    )
+
+
+def _repeats(owner: Ints, other: Ints, rank: Ints) -> tuple[Ints, Ints]:
+    """The entries that repeat a pair, and for each the pair's best entry."""
+    pair = owner.astype(np.int64) * (int(other.max(initial=0)) + 1) + other
+    if firsts(np.sort(pair)).all():
+        return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    order = order_by(pair, rank)
+    first = firsts(pair[order])
+    return order[~first], order[first][np.cumsum(first) - 1][~first]
+
+
+def _without(entries: Entries, dropped: Ints | Bools) -> Entries:
+    keep = np.ones(len(entries.rank), bool)
+    keep[dropped] = False
+    return entries if keep.all() else Entries(*(array[keep] for array in entries))
+
+
+def index_preferences(ranking: Ranking, students: Roster, schools: Roster, reading: Reading) -> Entries:
+    """Students who are new to `students` join it."""
+    label, names = ranking.label, ranking.owner.values
+    owners = _find_owners(ranking, students, reading)
+    if new := list(dict.fromkeys(names[code] for code in np.flatnonzero(owners == UNKNOWN))):
+        if len(students) and not ranking.typed and (owners == UNKNOWN).all():
+            reading.problems.append(
+                f"{label}: none of its students ({some(new)}) is in {students.label} ({some(students.names)}). "
+                "Use the same identifiers in both."
+            )
+        if not students.typed:
+            reading.notes.append(
+                f"{label}: {counted(len(new), 'student is', 'students are')} not in {students.label} "
+                f"({some(new)}), and took part with no attributes."
+            )
+        students.add(new)
+        owners[owners == UNKNOWN] = [
+            students.index[names[code]] for code in np.flatnonzero(owners == UNKNOWN)
+        ]
+    _refuse_two_as_one(ranking, owners, "student", reading)
+    others = _find_others(ranking, schools, reading)
+
+    def lead(entry: int) -> str:
+        return f"{ranking.where(entry)}: student {ranking.owner[entry][:80]} lists"
+
+    schools.report_unknown(ranking.other, others, lead, reading)
+    entries = Entries(owners[ranking.owner.codes], others[ranking.other.codes], ranking.rank)
+    entries = _without(entries, entries.school == UNKNOWN)
+    if ranking.counting and (gaps := _lists_with_gaps(entries)):
+        reading.notes.append(
+            f"{label}: {counted(gaps, 'list has', 'lists have')} an empty choice or a gap in the ranks. Later "
+            "choices moved up."
+        )
+    repeated, _ = _repeats(*entries)
+    if len(repeated):
+        lists = counted(len(np.unique(entries.student[repeated])), "list repeats", "lists repeat")
+        reading.notes.append(
+            f"{label}: {lists} a school ({counted(len(repeated), 'repeat')} in all). The best mention counts."
+        )
+    if len(silent := np.flatnonzero(np.bincount(entries.student, minlength=len(students)) == 0)):
+        reading.notes.append(
+            f"{label}: {counted(len(silent), 'student')} listed nothing "
+            f"({some([students.names[at] for at in silent[:4]])}), and took part with an empty list."
+        )
+    return _without(entries, repeated)
+
+
+def _lists_with_gaps(entries: Entries) -> int:
+    order = order_by(entries.student, entries.rank)
+    student, rank = entries.student[order], entries.rank[order]
+    step = np.where(firsts(student), rank - (rank.min(initial=1) - 1), np.diff(rank, prepend=np.int32(0)))
+    return np.count_nonzero(firsts(student[step > 1]))
+
+
+def index_priorities(ranking: Ranking, students: Roster, schools: Roster, reading: Reading) -> Entries:
+    label = ranking.label
+    owners = _find_owners(ranking, schools, reading)
+    schools.report_unknown(
+        _each_owner(ranking),
+        owners,
+        lambda code: f"{ranking.owner_where(code)}: there are priorities for",
+        reading,
+    )
+    _refuse_two_as_one(ranking, owners, "school", reading)
+    others = _find_others(ranking, students, reading)
+    if strangers := [ranking.other.values[code] for code in np.flatnonzero(others == UNKNOWN)]:
+        if len(strangers) == len(others):
+            reading.problems.append(
+                f"{ranking.where(0)}: none of the students in {label} ({some(strangers)}) is in {students.label} "
+                f"({some(students.names)}). Use the same identifiers in both."
+            )
+        reading.notes.append(
+            f"{label}: {counted(len(strangers), 'ranked student is', 'ranked students are')} not in "
+            f"{students.label} ({some(strangers)}), and counted for nothing."
+            + did_you_mean(strangers[0], students.names[:2000])
+            * (len(strangers) == 1)
+        )
+    entries = Entries(others[ranking.other.codes], owners[ranking.owner.codes], ranking.rank)
+    unknown = (entries.student == UNKNOWN) | (entries.school == UNKNOWN)
+    entries = _without(entries, unknown)
+    repeated, best = _repeats(*entries)
+    if len(repeated):
+        entry, spelling = np.flatnonzero(~unknown), ranking.other.codes[~unknown]
+        differs = (entries.rank[repeated] != entries.rank[best]) & (
+            ranking.long | (spelling[repeated] != spelling[best])
+        )
+        reading.each(
+            np.column_stack([entry[repeated], entry[best]])[differs],
+            lambda pair: (
+                f"{ranking.where(pair[0])}: {quoted(ranking.owner[pair[0]])} gives student "
+                f"{quoted(ranking.other[pair[0]])} a second, different priority (see {ranking.where(pair[1])}). "
+                "Keep one."
+            ),
+        )
+        reading.notes.append(
+            f"{label}: {counted(len(repeated), 'repeat')} of a student left out. The best mention counts."
+        )
+    return _without(entries, repeated)
+
+
+def note_coverage(
+    label: str, lists: Entries, order: Entries, schools: Roster, unranked: str, reading: Reading
+) -> None:
+    """Says where the schools' orders and the applications do not cover the same pairs."""
+    listed, ranked = (
+        np.sort(one.student.astype(np.int64) * len(schools) + one.school) for one in (lists, order)
+    )
+    if np.array_equal(listed, ranked):
+        return
+    shared = np.count_nonzero(np.isin(ranked, listed, assume_unique=True))
+    fate = "tie at the bottom" if unranked == "last" else "are ineligible"
+    wanted, ranking = (np.bincount(one.school, minlength=len(schools)) for one in (lists, order))
+    if len(silent := np.flatnonzero((ranking == 0) & (wanted > 0))):
+        reading.notes.append(
+            f"{label}: {counted(len(silent), 'school ranks', 'schools rank')} nobody "
+            f"({some([schools.names[at] for at in silent[:4]])}). All applicants there {fate}."
+        )
+    if missing := len(listed) - shared - wanted[silent].sum():
+        reading.notes.append(
+            f"{label}: in {counted(missing, 'application')}, the school does not rank the student. Such students {fate}."
+        )
+    if extra := len(ranked) - shared:
+        reading.notes.append(
+            f"{label}: {counted(extra, 'entry ranks', 'entries rank')} a student who did not list the school. "
+            "Such students keep their tier there."
+        )

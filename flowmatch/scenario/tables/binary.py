@@ -1,0 +1,156 @@
+"""Workbooks (XLSX, XLS, ODS) and Parquet."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from flowmatch import limits
+from flowmatch.errors import InputError, did_you_mean
+from flowmatch.market.build import as_text
+from flowmatch.scenario.reading import quoted, some
+from flowmatch.scenario.tables.column import Column
+from flowmatch.scenario.tables.grid import Grid, check_size, column_of_series, grid_of_rows
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
+_BLOCK = 1 << 22
+_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})([0-9]{1,12})["']""")
+_ODS_STEP = re.compile(rb"<(?:\w+:)?(table|table-row|table-cell|covered-table-cell)(?=[\s/>])([^<>]*)>")
+_ODS_REPEAT = re.compile(rb"""-repeated\s*=\s*["']([0-9]{1,12})""")
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def is_parquet(data: bytes) -> bool:
+    return data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:1000])
+
+
+@contextmanager
+def _readable(label: str, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException as error:  # A damaged file can make a compiled reader panic, which is no Exception.
+        reason = quoted(str(error).partition("\n")[0])
+        raise InputError(
+            f"{label} cannot be read as {kind} ({reason}). Save it again, with no password, or save it as CSV."
+        ) from None
+
+
+def sheet_names(data: bytes, label: str) -> list[str]:
+    """The sheets that have content."""
+    with _readable(label, "a workbook"):
+        book = _open(data, label)
+        return [name for name in book.sheet_names if book.get_sheet_by_name(name).height]
+
+
+def read_sheet(data: bytes, label: str, sheet: str | None, table: str) -> tuple[Grid, str]:
+    """A sheet and its name. Without one given, it is the sheet named like the table, or the only one."""
+    with _readable(label, "a workbook"):
+        book = _open(data, label)
+        names, wanted = book.sheet_names, (sheet or table).strip().casefold()
+        found = [sheet] if sheet in names else [name for name in names if name.strip().casefold() == wanted]
+        if sheet and len(found) != 1:
+            hint = did_you_mean(sheet, names)
+            raise InputError(f"{label} has no sheet {quoted(sheet)}.{hint} Its sheets are {some(names, 12)}.")
+        found = found or (sheet_names(data, label) if len(names) > 1 else []) or names[:1]
+        if len(found) != 1:
+            raise InputError(
+                f"{label} has the sheets {some(found, 12)}. Say which holds the {table}, as in "
+                f'{{file: ..., sheet: {quoted(found[0])}}}, or name that sheet "{table}".'
+            )
+        cells = book.get_sheet_by_name(found[0])
+        rows, columns = cells.end or (0, 0)
+        check_size(label, rows + 1, columns + 1, limits.MAX_SHEET_CELLS)
+        texts = ([as_text(cell) for cell in row] for row in cells.to_python(skip_empty_area=False))
+        return grid_of_rows(texts, label), found[0]
+
+
+def _open(data: bytes, label: str) -> "CalamineWorkbook":
+    from python_calamine import CalamineWorkbook
+
+    if data.startswith(b"PK"):
+        _check_archive(data, label)
+    return CalamineWorkbook.from_filelike(io.BytesIO(data))
+
+
+def _check_archive(data: bytes, label: str) -> None:
+    """The reader holds the whole rectangle around a sheet's cells, so one far cell could exhaust memory."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > limits.MAX_FILE_BYTES:
+            raise InputError(
+                f"{label} unpacks past the limit of {limits.MAX_FILE_BYTES:,} bytes. Save it as CSV."
+            )
+        for name in archive.namelist():
+            if name == "content.xml" or "worksheets/" in name:
+                extents = _ods_extents if name == "content.xml" else _xlsx_extents
+                for rows, columns in extents(_blocks(archive, name)):
+                    check_size(label, rows, columns, limits.MAX_SHEET_CELLS)
+
+
+def _blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
+    """A member's XML in pieces that end with a tag."""
+    with archive.open(name) as member:
+        rest = b""
+        while block := member.read(_BLOCK):
+            whole, end, rest = (rest[-_BLOCK:] + block).rpartition(b">")
+            yield whole + end
+
+
+def _xlsx_extents(blocks: Iterator[bytes]) -> Iterator[tuple[int, int]]:
+    rows = columns = 0
+    for block in blocks:
+        # A cell that has only a style closes its own tag, and takes no room.
+        addresses = _ADDRESS.findall(re.sub(rb"<[^<>]*/>|<(?:\w+:)?row\s", b"<", block).replace(b"< ", b"<"))
+        rows = max([rows, *(int(number) for _, number in addresses)])
+        for letters in {letters.upper() for letters, _ in addresses}:
+            columns = max(columns, sum((one - 64) * 26**at for at, one in enumerate(reversed(letters))))
+        yield rows, columns
+
+
+def _ods_extents(blocks: Iterator[bytes]) -> Iterator[tuple[int, int]]:
+    row = column = rows = columns = 0
+    for block in blocks:
+        for tag, settings in _ODS_STEP.findall(block):
+            repeat = _ODS_REPEAT.search(settings)
+            count = int(repeat[1]) if repeat else 1
+            if tag == b"table":
+                yield rows, columns
+                row = rows = columns = 0
+            elif tag == b"table-row":
+                row, column = row + count, 0
+            else:
+                column += count
+                if b"value" in settings:
+                    rows, columns = row, max(columns, column)
+        yield rows, columns
+
+
+def read_parquet(data: bytes, label: str) -> Grid:
+    """The columns, with their names as a first row."""
+    import polars as pl
+
+    with _readable(label, "Parquet"):
+        scan = pl.scan_parquet(io.BytesIO(data))
+        types = scan.collect_schema()
+        check_size(label, scan.select(pl.len()).collect().item(), len(types), limits.MAX_CELLS)
+        grid = []
+        for name, kind in types.items():
+            if kind.is_nested():
+                raise InputError(
+                    f"{label}: the column {quoted(name)} holds lists. Give each item a row or a column."
+                )
+            cells = scan.select(pl.nth(len(grid))).collect().to_series()
+            if kind == pl.Boolean:
+                cells = cells.cast(pl.String).replace({"true": "yes", "false": "no"})
+            elif kind.is_float():
+                cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+            grid.append(Column.joined([Column.of([name]), column_of_series(cells.cast(pl.String))]))
+        return grid

@@ -1,0 +1,89 @@
+"""A column of text, held as its distinct values and a code for each row.
+
+Tables repeat a few thousand names over millions of rows. Python looks at each distinct value once, and
+NumPy does all that is done row by row.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flowmatch.arrays import Bools, Ints, Texts
+
+_SPACE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\u200e\u200f\u2060\ufeff"
+
+
+def trim(text: str) -> str:
+    """Text without the spaces around it, visible or not."""
+    return text.strip(_SPACE)
+
+
+def encode(texts: Sequence[str], index: dict[str, int]) -> Ints:
+    """The code of each text in `index`, to which new texts are added."""
+    for text in dict.fromkeys(texts):
+        index.setdefault(text, len(index))
+    return np.fromiter(map(index.__getitem__, texts), np.int32, len(texts))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    codes: Ints
+    #: The distinct values as the file has them, each of them in use.
+    raw: list[str]
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> "Column":
+        index: dict[str, int] = {}
+        return cls(encode(texts, index), list(index))
+
+    @classmethod
+    def joined(cls, columns: Iterable["Column"]) -> "Column":
+        """The columns one below the other."""
+        index: dict[str, int] = {}
+        codes = [encode(column.raw, index)[column.codes] for column in columns]
+        return cls(np.concatenate(codes or [np.zeros(0, np.int32)]), list(index))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, row: int) -> str:
+        return trim(self.raw[self.codes[row]])
+
+    @cached_property
+    def values(self) -> list[str]:
+        """The values without surrounding spaces. Two may now be equal."""
+        return [text.strip() if text.isascii() else trim(text) for text in self.raw]
+
+    @property
+    def filled(self) -> Bools:
+        return np.fromiter(map(bool, self.values), bool, len(self.raw))[self.codes]
+
+    def holds(self, texts: Iterable[str]) -> Bools:
+        return np.fromiter(map(set(texts).__contains__, self.values), bool, len(self.raw))[self.codes]
+
+    def texts(self) -> Texts:
+        return np.array(self.values, object)[self.codes]
+
+    def trimmed(self) -> "Column":
+        """The column in which values that differ only in surrounding spaces are one."""
+        if self.values == self.raw:
+            return self
+        distinct = Column.of(self.values)
+        return Column(distinct.codes[self.codes], distinct.raw)
+
+    def take(self, rows: Ints | Bools | slice) -> "Column":
+        codes = self.codes[rows]
+        used = np.zeros(len(self.raw), bool)
+        used[codes] = True
+        if used.all():
+            return Column(codes, self.raw)
+        renumbered = np.cumsum(used, dtype=np.int32) - 1
+        return Column(renumbered[codes], np.array(self.raw, object)[used].tolist())
+
+    def first_rows(self) -> Ints:
+        """For each value, the first row that holds it."""
+        first = np.full(len(self.raw), len(self), np.int64)
+        np.minimum.at(first, self.codes, np.arange(len(self)))
+        return first

@@ -1,0 +1,257 @@
+"""Preferences or priorities in any layout, as one list of entries."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmatch import limits
+from flowmatch.arrays import Bools, Ints
+from flowmatch.errors import InputError
+from flowmatch.scenario.reading import Reading, counted, quoted, some
+from flowmatch.scenario.schema import RankingFile
+from flowmatch.scenario.tables.column import Column
+from flowmatch.scenario.tables.identifiers import Roster, Where, loose
+from flowmatch.scenario.tables.numbers import Style, in_order
+from flowmatch.scenario.tables.table import Table, fold, has_headings, read_table
+
+
+class Side(NamedTuple):
+    """The words for one of the two tables: who ranks, whom, and by what."""
+
+    table: str
+    owner: str
+    other: str
+    number: str
+
+
+PREFERENCES = Side("preferences", "student", "school", "rank")
+PRIORITIES = Side("priorities", "school", "student", "priority")
+
+_NUMBERED = re.compile(r"(\D*)([0-9]{1,4})(?:st|nd|rd|th)?(\D*)")
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Entry e says that `owner[e]` gives `other[e]` the place `rank[e]`; low is best.
+
+    `owner` also has the values of those who rank nobody, and `owner_where` names the place of a value.
+    """
+
+    label: str
+    owner: Column
+    other: Column
+    rank: Ints
+    where: Where
+    owner_where: Where
+    #: Whether ranks count 1, 2, 3 if no choice is missing.
+    counting: bool = False
+    #: Whether each entry has a row of its own, and whether the names were typed into the scenario.
+    long: bool = False
+    typed: bool = False
+
+
+def check_entries(label: str, count: int) -> None:
+    if count > limits.MAX_OPTIONS:
+        raise InputError(
+            f"{label} has {count:,} entries, and the limit is {limits.MAX_OPTIONS:,}. Shorten the lists."
+        )
+
+
+def read_ranking(
+    data: bytes, label: str, spec: RankingFile, side: Side, schools: Roster | None, reading: Reading
+) -> Ranking:
+    """A table in the long, wide or matrix layout. `schools` helps to tell a header from data."""
+    given = spec.columns.model_dump(exclude_none=True)
+    is_school = schools.knows if schools else lambda name: False
+    if spec.layout in (None, "long"):
+        roles = {role: given.get(role, role) for role in (side.owner, side.other, side.number)}
+        signs = has_headings(list(roles.values())), has_headings([roles[side.owner]])
+        table = read_table(data, label, spec, side.table, reading, *signs)
+        return _long(table, roles, spec, side, reading)
+    kind = side.owner if spec.layout == "wide" else spec.rows.removesuffix("s")
+    heading = given.get(kind, kind)
+
+    def names_the_rows(cells: Sequence[str]) -> bool:
+        return sum(map(bool, cells)) > 1 and has_headings([heading])(cells)
+
+    def names_schools(cells: Sequence[str]) -> bool:
+        return spec.layout == "matrix" and kind == "student" and any(map(is_school, cells[1:]))
+
+    table = read_table(data, label, spec, side.table, reading, names_the_rows, names_schools)
+    key = table.require({kind: heading})[0] if kind in given else table.find(heading)
+    guessed = key is None
+    if key is None:
+        key = next((at for at, column in enumerate(table.columns) if any(column.values)), 0)
+    if spec.layout == "matrix":
+        table.refuse_overflow()
+        return _matrix(table.distinct(key, kind, reading), key, spec, side, reading)
+    if guessed and spec.header_row is None:
+        _refuse_data_as_header(table, key, side, is_school)
+    return _wide(table.distinct(key, kind, reading), key, spec)
+
+
+def _skipped(column: Column, spec: RankingFile) -> Bools:
+    """The cells that equal `skip`, in which 0 is also 0.0."""
+    if not spec.skip:
+        return np.zeros(len(column), bool)
+    marks = {loose(mark) for mark in spec.skip}
+
+    def is_mark(text: str) -> bool:
+        whole, _, decimals = text.replace(",", ".").partition(".")
+        return loose(text) in marks or (whole in marks and whole[:1] in "-0" and not decimals.strip("0"))
+
+    return column.holds(filter(is_mark, column.values))
+
+
+def _ranks(cells: Column, style: Style, spec: RankingFile, side: Side, reading: Reading) -> tuple[Ints, bool]:
+    fix = 'Give a number, or set "skip" to this value if it means not listed.'
+    rank, exact = in_order(cells, style, reading, side.number, fix)
+    return (rank, exact) if spec.best == "low" else (-rank, False)
+
+
+def _long(table: Table, roles: dict[str, str], spec: RankingFile, side: Side, reading: Reading) -> Ranking:
+    try:
+        owner, other, number = (table.columns[at] for at in table.require(roles))
+    except InputError as error:
+        if spec.layout or len(error.problems) < 2:
+            raise
+        hint = f'If {table.label} has one row for each {side.owner}, set "layout: wide" or "layout: matrix".'
+        raise InputError(*error.problems, hint) from None
+    table.refuse_overflow()
+    check_entries(table.label, len(table))
+    numbers = table.numbers
+
+    def row_where(row: int) -> str:
+        return f"{table.label}, row {numbers[row]}"
+
+    named, listed = owner.filled, other.filled
+    reading.each(
+        np.flatnonzero(~named & (listed | number.filled)),
+        lambda row: (
+            f"{row_where(row)}: the {side.owner} is empty. Fill it in on every row, or delete the row."
+        ),
+    )
+    if not named.all():
+        owner, other, number = (column.take(named) for column in (owner, other, number))
+        numbers, listed = numbers[named], listed[named]
+    if blank := np.count_nonzero(~listed & number.filled):
+        rows = counted(blank, "row has", "rows have")
+        reading.notes.append(
+            f"{table.label}: {rows} a {side.number} but no {side.other}, and counted for nothing."
+        )
+    everyone, kept = owner, None
+    listed &= ~_skipped(number, spec)
+    # A numeric mark is for the numbers: with "skip: 0", the school 0 is still a school.
+    listed &= (
+        ~other.holds(mark for mark in spec.skip if not mark.lstrip("-").isdigit()) if spec.skip else True
+    )
+    if not listed.all():
+        kept = np.flatnonzero(listed)
+        owner, other, number = Column(owner.codes[kept], owner.raw), other.take(kept), number.take(kept)
+
+    def where(entry: int) -> str:
+        return row_where(entry if kept is None else kept[entry])
+
+    def owner_where(code: int) -> str:
+        return row_where(int(np.argmax(everyone.codes == code)))
+
+    rank, counting = _ranks(number, Style(where, table.decimal, table.likely_decimal), spec, side, reading)
+    return Ranking(table.label, owner, other, rank, where, owner_where, counting, long=True)
+
+
+def _refuse_data_as_header(table: Table, key: int, side: Side, is_school: Callable[[str], bool]) -> None:
+    cells = [heading for heading in table.headings[key + 1 :] if heading]
+    if side is PRIORITIES:
+        suspect = is_school(table.headings[key])
+    else:
+        numbered = cells == [str(at + 1) for at in range(len(cells))]
+        worded = not any(map(str.isdigit, table.headings[key]))
+        suspect = any(map(is_school, cells)) and not (numbered and worded)
+    if suspect:
+        raise InputError(
+            f"{table.label}, row {table.header_row}: this row ({some([table.headings[key], *cells])}) looks like "
+            f'data, not headings. Set "header_row: 0" if there is no header, or "header_row: {table.header_row}" '
+            'if this is it. If the columns are schools, set "layout: matrix".'
+        )
+
+
+def _cells(table: Table, places: list[int], spec: RankingFile) -> tuple[Ints, Ints, Column]:
+    """The row, the index into `places` and the text of each cell that says something."""
+    columns = [table.columns[at] for at in places]
+    rows = [np.flatnonzero(column.filled & ~_skipped(column, spec)).astype(np.int32) for column in columns]
+    check_entries(table.label, sum(map(len, rows)))
+    place = np.repeat(np.arange(len(places), dtype=np.int32), [len(one) for one in rows])
+    texts = Column.joined(column.take(one) for column, one in zip(columns, rows, strict=True))
+    return np.concatenate(rows or [place]), place, texts
+
+
+def _by_row(table: Table, key: int, row: Ints) -> tuple[Column, Where]:
+    names = table.columns[key]
+    return Column(names.codes[row], names.raw), lambda code: table.where(int(np.argmax(names.codes == code)))
+
+
+def _wide(table: Table, key: int, spec: RankingFile) -> Ranking:
+    if spec.columns.choices:
+        places = table.require({f"choices.{at}": name for at, name in enumerate(spec.columns.choices)}, False)
+    else:
+        used = (
+            at
+            for at in range(key + 1, len(table.columns))
+            if table.headings[at] or any(table.columns[at].values)
+        )
+        places = _in_numbered_order(table, list(used))
+    row, place, choices = _cells(table, places, spec)
+    owner, owner_where = _by_row(table, key, row)
+    rank = place + 1 if spec.best == "low" else -place
+    return Ranking(
+        table.label, owner, choices, rank, lambda at: table.where(row[at]), owner_where, spec.best == "low"
+    )
+
+
+def choice_number(heading: str) -> tuple[str, int] | None:
+    """A heading such as "Choice 2" or "2nd choice", as its words and its number."""
+    found = _NUMBERED.fullmatch(fold(heading))
+    return (found[1] + found[3], int(found[2])) if found else None
+
+
+def _in_numbered_order(table: Table, places: list[int]) -> list[int]:
+    """Headings such as choice1, choice10, choice2 say their own order, wherever the columns stand."""
+    numbered = {at: found for at in places if (found := choice_number(table.headings[at]))}
+    if len(set(numbered.values())) < len(places) or len({words for words, _ in numbered.values()}) > 1:
+        return places
+    return sorted(places, key=numbered.__getitem__)
+
+
+def _matrix(table: Table, key: int, spec: RankingFile, side: Side, reading: Reading) -> Ranking:
+    places = [at for at, heading in enumerate(table.headings) if at != key and heading]
+    headings = Column.of([table.headings[at] for at in places])
+    if len(headings.raw) < len(places):
+        table.find(headings.raw[np.bincount(headings.codes).argmax()])
+    for at, column in enumerate(table.columns):
+        if at > key and not table.headings[at] and any(column.values):
+            raise InputError(
+                f"{table.label}, row {table.header_row}: column {at + 1} has no heading. Give it one."
+            )
+    row, place, cells = _cells(table, places, spec)
+
+    def where(entry: int) -> str:
+        return f"{table.where(row[entry])}, column {quoted(headings.raw[place[entry]])}"
+
+    rank = _ranks(cells, Style(where, table.decimal, table.likely_decimal), spec, side, reading)[0]
+    if (
+        spec.best == "low"
+        and not spec.skip
+        and (zeros := np.count_nonzero(cells.holds(["0", "0.0", "0,0"]))) > len(table)
+    ):
+        reading.notes.append(
+            f'{table.label}: {zeros:,} cells hold 0, which counts as best. If it means not listed, set "skip: 0".'
+        )
+    (down, down_where), across = _by_row(table, key, row), Column(place, headings.raw)
+    ranking = Ranking(table.label, down, across.take(slice(None)), rank, where, down_where)
+    if spec.rows == f"{side.owner}s":
+        return ranking
+    header = f"{table.label}, row {table.header_row}"
+    return replace(ranking, owner=across, other=down.take(slice(None)), owner_where=lambda code: header)
