@@ -1,5 +1,6 @@
 """Results as columns, which become data frames, files and tables in a notebook."""
 
+from collections import Counter
 from collections.abc import Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
@@ -78,14 +79,38 @@ def result_table(result: "Result", table: TableName) -> Columns:
         raise InputError(f"There is no table, because there is no matching: the status is {result.status}.")
     match table:
         case "assignment":
-            return assignment_table(audit)
+            return _with_late_places(assignment_table(audit), result)
         case "schools":
-            return school_table(audit, result.prices)
+            return school_table(audit, result.prices) | _school_details(result)
         case "violated_pairs":
             return violation_table(audit)
         case "metrics":
             return {key: [value] for key, value in flat_metrics(audit.metrics).items()}
     raise InputError(f'There is no table "{table}". Use assignment, schools, violated_pairs or metrics.')
+
+
+def _with_late_places(columns: Columns, result: "Result") -> Columns:
+    """Students whom their lists left out and who then got a remaining seat stand there, with no rank."""
+    late = result.details.get("placed_afterwards")
+    if late is None:
+        return columns
+    for student, school in late.items():
+        at = result.market.student_index[student]
+        columns["school"][at], columns["on_list"][at] = school, False
+    return columns | {"placed_afterwards": [student in late for student in result.market.students]}
+
+
+def _school_details(result: "Result") -> Columns:
+    schools, details, columns = result.market.schools, result.details, Columns()
+    if "closed_schools" in details:
+        closed = set(details["closed_schools"])
+        columns["closed"] = [school in closed for school in schools]
+    if "extra_seats" in details:
+        columns["extra_seats"] = [details["extra_seats"].get(school, 0) for school in schools]
+    if "placed_afterwards" in details:
+        late = Counter(details["placed_afterwards"].values())
+        columns["placed_afterwards"] = [late[school] for school in schools]
+    return columns
 
 
 def point_table(frontier: "Frontier") -> Columns:
@@ -124,7 +149,8 @@ def html_table(caption: str, columns: Columns) -> str:
         return f"{round(cell, 4):,}" if isinstance(cell, int | float) else str(cell or "")
 
     body = "".join(row("td", cells) for cells in zip(*_lists(columns).values(), strict=True))
-    return f"<p><b>{escape(caption)}</b></p><table><thead>{row('th', columns)}</thead><tbody>{body}</tbody></table>"
+    table = f"<table><thead>{row('th', columns)}</thead><tbody>{body}</tbody></table>"
+    return f"<p><b>{escape(caption)}</b></p>{table}"
 
 
 def result_html(result: "Result") -> str:

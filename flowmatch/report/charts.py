@@ -118,7 +118,7 @@ def _along(line: Sequence[Point]) -> list[Point]:
 
 
 def _free_spot(x: float, y: float, width: float, taken: list[tuple[float, float, float]]) -> Point:
-    """The start of a label near (x, y) that covers the least of `taken` (left, right, height), and joins it."""
+    """Where a label for (x, y) covers the least of `taken` (left, right, height), which it then joins."""
     lefts = [left for left in (x + 11, x - width / 2, x - 11 - width) if _LEFT < left < WIDTH - width] or [
         _LEFT
     ]

@@ -56,9 +56,10 @@ def new_folder(path: str | Path, kind: str, *, overwrite: bool = False) -> Itera
         draft.mkdir()
         try:
             yield draft
-            for name in _files(draft):
+            manifest: dict[str, Any] = {"format": FORMAT, "kind": kind, "files": _files(draft)}
+            (draft / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
+            for name in [*manifest["files"], MANIFEST]:
                 _flush(draft / name)
-            seal(draft, kind)
             _swap(draft, _vacancy(path, overwrite))
         finally:
             shutil.rmtree(draft, ignore_errors=True)
@@ -75,13 +76,6 @@ def new_file(path: str | Path) -> Iterator[Path]:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
-
-
-def seal(folder: Path, kind: str) -> None:
-    """Writes the manifest, which claims every file now in the folder as part of the result."""
-    manifest = {"format": FORMAT, "kind": kind, "files": _files(folder)}
-    with new_file(folder / MANIFEST) as draft:
-        draft.write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
 
 
 @contextmanager
@@ -110,7 +104,7 @@ def _vacancy(path: str | Path, overwrite: bool) -> Path:
     if not manifest and (files or (place / MANIFEST).exists()):
         raise InputError(f"{path} is not a flowmatch result, so it is never replaced. Name a new folder.")
     if manifest and not overwrite:
-        raise InputError(f"{path} already holds a result. Name a new folder, or replace it with --overwrite.")
+        raise InputError(f"{path} already holds a result. Name a new folder, or replace it with --force.")
     if foreign := sorted(set(files) - set(map(str, manifest.get("files", ())))):
         others = f" and {len(foreign) - 1:,} more" if len(foreign) > 1 else ""
         raise InputError(

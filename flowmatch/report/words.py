@@ -65,6 +65,11 @@ def percent(share: float | None) -> str:
     return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
 
 
+def duration(seconds: float) -> str:
+    """0.3 s, or 60 s."""
+    return "under 0.1 s" if seconds < 0.1 else f"{seconds:,.{1 if seconds < 10 else 0}f} s"
+
+
 def counted(number: float, one: str, many: str = "") -> str:
     """1 student, 2 students; or, given both forms, 1 student is, 2 students are."""
     return f"{shown(number)} {one if number == 1 else many or one + 's'}"

@@ -1,0 +1,66 @@
+"""flowmatch frontier."""
+
+from typing import Annotated, cast
+
+import typer
+
+from flowmatch.cli.options import (
+    ForceOpt,
+    JsonOpt,
+    ModelOpt,
+    OutOpt,
+    ScenarioArg,
+    SeedOpt,
+    SetOpt,
+    SolverOpt,
+    TimeLimitOpt,
+    open_scenario,
+    show_progress,
+    split_list,
+)
+from flowmatch.cli.solve import ByOpt, Delivery, NamesOpt
+
+BudgetsOpt = Annotated[
+    str | None,
+    typer.Option("--budgets", metavar="0,10,5%", help="Numbers of violations, or shares of all students."),
+]
+MeasureOpt = Annotated[
+    str | None,
+    typer.Option(
+        "--measure", metavar="NAME", help="What a budget counts: violated_students or violated_pairs."
+    ),
+]
+
+
+def command(
+    scenario: ScenarioArg,
+    budgets: BudgetsOpt = None,
+    measure: MeasureOpt = None,
+    model: ModelOpt = None,
+    settings: SetOpt = None,
+    solver: SolverOpt = None,
+    time_limit: TimeLimitOpt = None,
+    seed: SeedOpt = None,
+    by: ByOpt = None,
+    out: OutOpt = None,
+    force: ForceOpt = False,
+    names: NamesOpt = False,
+    as_json: JsonOpt = False,
+) -> None:
+    """Trade the preference index against violated priorities.
+
+    Without --budgets, they spread from 0 to where the Hungarian index is reached. The time limit is for all
+    budgets together. Ctrl-C ends the run with the best so far.
+    """
+    from flowmatch.model.violations import Measure
+    from flowmatch.scenario.run import frontier
+
+    loaded = open_scenario(scenario, model, settings, solver, time_limit, seed)
+    delivery = Delivery(loaded, by or [], out, force, names, as_json)
+    given = None if budgets is None else split_list(budgets)
+    measure = f"violated_{measure}" if measure in ("students", "pairs") else measure
+    with show_progress() as progress:
+        found = frontier(loaded, budgets=given, measure=cast(Measure | None, measure), progress=progress)
+    options = [*(["--budgets", budgets] if budgets else []), *(["--measure", measure] if measure else [])]
+    # A matching serves every larger budget, so the last point has one if any has.
+    delivery.send(found, found.points[-1].status, options)

@@ -1,0 +1,195 @@
+"""What one result means, in plain sentences."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from flowmatch.market.audit import Audit
+from flowmatch.market.graphs import strong_components
+from flowmatch.model.constraints.stability import Budget
+from flowmatch.model.model import Model
+from flowmatch.model.spec import count_of
+from flowmatch.optimize.result import Result
+from flowmatch.optimize.stable import is_strict
+from flowmatch.report.landmarks import baseline
+from flowmatch.report.words import counted, duration, percent, shown
+
+PLACE_FIRST = "To place as many students as possible first, use minimize: [unassigned, preference_index]."
+
+_ROUTES = {
+    "flow": "a min-cost flow",
+    "mip": "an integer program",
+    "search": "a search over cutoffs",
+    "da": "deferred acceptance, which is provably the answer here",
+    "mechanism": "the mechanism's own procedure",
+}
+_QUANTITIES = {
+    "preference_index": "preference index",
+    "priority_index": "priority index",
+    "unassigned": "number of unassigned students",
+    "violated_students": "number of violated students",
+    "violated_pairs": "number of violated pairs",
+    "missed_first_choices": "number of students who miss their first choice",
+}
+
+
+def quantity(objective: str) -> str:
+    """An objective as a noun, to follow "the"."""
+    return _QUANTITIES.get(objective, objective.replace("_", " "))
+
+
+def first_objective(result: Result) -> str:
+    """The key of what `objective` and `bound` measure."""
+    named = result.model.minimize[0] if isinstance(result.model, Model) else ""
+    return "missed_first_choices" if named == "first_choices" else named
+
+
+def violations(count: int, measure: str) -> str:
+    """100 violated students, or 1 violated pair."""
+    return counted(count, measure.replace("_", " ").removesuffix("s"))
+
+
+def result_findings(result: Result) -> list[str]:
+    """The outcome beside that of deferred acceptance, and then what is proved."""
+    audit = result.audit
+    if audit is None:
+        return _no_matching(result)
+    base = baseline(result)
+    if base and np.array_equal(base.matching.school, audit.matching.school):
+        base = None
+    now, before = audit.metrics, base.metrics if base else {}
+    students, first = len(audit.cost), now["first_choices"]
+
+    def against(key: str, words: str = "") -> str:
+        return f", against {shown(before[key])}{words}." if before else "."
+
+    share = f" ({percent(first / students)})" if students else ""
+    firsts = (
+        f"{shown(first)} of {counted(students, 'student')}{share} get{'s' * (first == 1)} their first choice"
+    )
+    unassigned = (
+        f"{counted(now['unassigned'], 'student is', 'students are')} unassigned{against('unassigned')}"
+    )
+    if price := _price_of_budget(result, before):
+        outcome = [price, unassigned, firsts + against("first_choices")]
+    else:
+        index = f"The preference index is {shown(now['preference_index'])}{against('preference_index')}"
+        outcome = [firsts + against("first_choices", " under deferred acceptance"), f"{index} {unassigned}"]
+    verdict = _verdict(result) if result.route == "audit" else []
+    advice = (
+        [PLACE_FIRST] if first_objective(result) == "preference_index" and could_place_more(audit) else []
+    )
+    return [*verdict, *outcome, _stability(audit), *_proof(result), *advice]
+
+
+def _price_of_budget(result: Result, before: Mapping[str, Any]) -> str | None:
+    """What the budget buys, if nothing else (such as ties, or other rules) sets it apart from the SOSM."""
+    model, market, index = result.model, result.market, result.metrics["preference_index"]
+    rules = model.rules() if isinstance(model, Model) and result.route != "audit" else ()
+    if len(rules) != 1 or not isinstance(rules[0], Budget) or index >= before.get("preference_index", 0):
+        return None
+    if not (model.lottery or is_strict(market.options, market.capacity)):
+        return None
+    allowed = violations(count_of(rules[0].value, len(market.students)), rules[0].measure)
+    change = f"from {shown(before['preference_index'])} to {shown(index)}"
+    return f"Allowing {allowed} lowers the preference index {change}."
+
+
+def _stability(audit: Audit) -> str:
+    violated, claims = audit.metrics["violated_students"], audit.metrics["empty_seat_claims"]
+    if audit.metrics["stable"]:
+        return "The matching is stable: no priority is violated, and no wanted seat is empty."
+    waste = f" {counted(claims, 'student prefers', 'students prefer')} a school that has an empty seat."
+    hurt = f"{counted(violated, 'student has', 'students have')} a priority violated."
+    return (hurt if violated else "No priority is violated.") + (waste if claims else "")
+
+
+def _proof(result: Result) -> list[str]:
+    if result.objective is None:
+        return []
+    key, time = first_objective(result), duration(result.seconds)
+    ruled = isinstance(result.model, Model) and result.model.rules()
+    if result.status == "optimal":
+        value = "" if key in result.metrics else f" than {shown(result.objective)}"
+        none = f"no matching{' that obeys the rules' if ruled else ''}"
+        return [f"Proved optimal in {time}: {none} has a lower {quantity(key)}{value}."]
+    found = (
+        f"Interrupted after {time}: this is the best so far."
+        if result.interrupted
+        else f"Best found in {time}."
+    )
+    if result.gap == 0:
+        return [f"{found} The {quantity(key)} is proved least, but not the choice among such matchings."]
+    if key != "preference_index":
+        found += f" The {quantity(key)} is {shown(result.objective)}."
+    return [f"{found} No matching can do better than {shown(result.bound)} (gap {percent(result.gap)})."]
+
+
+def _no_matching(result: Result) -> list[str]:
+    if result.status == "infeasible":
+        return ["No matching obeys all the rules. This is proved.", *conflict_findings(result)]
+    time = duration(result.seconds)
+    found = [
+        f"Interrupted after {time}, before any matching was found."
+        if result.interrupted
+        else f"No matching was found in {time}.",
+        "That does not show that there is none. Allow more time with --time-limit, or loosen a rule.",
+    ]
+    if result.bound:
+        found.append(f"None can bring the {quantity(first_objective(result))} below {shown(result.bound)}.")
+    return found
+
+
+def conflict_findings(result: Result) -> list[str]:
+    """The rules that cannot hold together, each with its line, and the least change to each."""
+    conflict = result.details.get("conflict")
+    if not conflict or not conflict["rules"]:
+        return []
+    rules = conflict["rules"]
+    found = [
+        "This rule cannot be met:" if len(rules) == 1 else f"These {len(rules):,} rules cannot all be met:"
+    ]
+    found += [f"  {_place(rule)}: {rule['rule']} {rule.get('reason') or ''}".rstrip() for rule in rules]
+    if not conflict["minimal"]:
+        found.append("There was no time to prove that each of them is part of the conflict.")
+    if changes := [f"  {_place(rule)}: {rule['relaxation']['text']}" for rule in rules if rule["relaxation"]]:
+        found += ["What to change:" if len(changes) == 1 else "What to change (any one of these):", *changes]
+    return found
+
+
+def _verdict(result: Result) -> list[str]:
+    """Whether a matching made elsewhere obeys the market and the scenario's rules."""
+    rules = result.details["constraints"]
+    faults = [
+        *result.details["problems"],
+        *(f"{_place(one)}: {one['fault']}" for one in rules if one["fault"]),
+    ]
+    if faults:
+        return ["This matching breaks the scenario's rules:", *(f"  {fault}" for fault in faults)]
+    return [
+        "This matching is valid"
+        + (f", and obeys the model's {counted(len(rules), 'rule')}." if rules else ".")
+    ]
+
+
+def _place(rule: Mapping[str, Any]) -> str:
+    key = rule["key"].removeprefix("model.").removeprefix("constraints.")
+    return f"{rule['where']} ({key})" if rule.get("where") else key
+
+
+def route_taken(result: Result) -> str:
+    return f"Route: {_ROUTES.get(result.route, result.route)} (solver {result.solver}, seed {result.seed})."
+
+
+def could_place_more(audit: Audit) -> bool:
+    """Whether a chain of moves leads from an unassigned student to an empty seat."""
+    market, options = audit.market, audit.market.listed
+    room = np.flatnonzero(audit.matching.load < market.capacity)
+    if audit.placed.all() or not len(room) or market.open_ended:
+        return False
+    real = np.flatnonzero(options.placed)
+    tail = np.concatenate([audit.matching.school[options.student[real]], room])
+    head = np.concatenate([options.school[real], np.full(len(room), market.nowhere)])
+    component = strong_components(market.nowhere + 1, tail, head)
+    return bool((component[room] == component[market.nowhere]).any())

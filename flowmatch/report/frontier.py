@@ -1,0 +1,152 @@
+"""A frontier in sentences, as a table and as a plot."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+from flowmatch.market.audit import Audit
+from flowmatch.optimize.frontier import Frontier
+from flowmatch.optimize.result import Result
+from flowmatch.report.canvas import Canvas
+from flowmatch.report.charts import Mark, Panel, tradeoff
+from flowmatch.report.findings import (
+    PLACE_FIRST,
+    could_place_more,
+    first_objective,
+    quantity,
+    result_findings,
+    violations,
+)
+from flowmatch.report.grids import METRICS
+from flowmatch.report.words import Grid, counted, duration, joined, percent, shown
+
+
+def solved(frontier: Frontier) -> list[Result]:
+    """The points that have a matching."""
+    return [point for point in frontier.points if point.audit]
+
+
+def frontier_findings(frontier: Frontier) -> list[str]:
+    points = solved(frontier)
+    if not points:
+        return result_findings(frontier.points[-1])
+    key = first_objective(points[0])
+    found = [*_ends(frontier, points[0], points[-1]), *_worth(frontier, points), _proof(frontier, points)]
+    for status, words in (
+        ("infeasible", "No matching obeys the rules"),
+        ("unknown", "Nothing was found in time"),
+    ):
+        if budgets := [shown(point.budget) for point in frontier.points if point.status == status]:
+            found.append(f"{words} at a budget of {joined(budgets)}.")
+    if key == "preference_index" and any(
+        point.audit and could_place_more(point.audit) for point in points[-1:]
+    ):
+        found.append(PLACE_FIRST)
+    return found
+
+
+def _ends(frontier: Frontier, first: Result, last: Result) -> list[str]:
+    """What the largest budget buys over the smallest."""
+    key, allowed = first_objective(first), violations(last.budget or 0, frontier.measure)
+    if first is last:
+        found = [f"With at most {allowed}, the {quantity(key)} is {shown(last.objective)}."]
+    else:
+        allowed += f" in place of {shown(first.budget)}" if first.budget else ""
+        found = [f"Allowing {allowed} {_change(key, first.objective, last.objective)}."]
+    before, after = first.metrics, last.metrics
+
+    def against(metric: str) -> str:
+        return "" if first is last else f", against {shown(before[metric])}"
+
+    if key != "preference_index":
+        found.append(
+            f"The preference index is then {shown(after['preference_index'])}{against('preference_index')}."
+        )
+    firsts = f"{counted(after['first_choices'], 'student gets', 'students get')} their first choice"
+    left = f" {counted(after['unassigned'], 'is', 'are')} unassigned{against('unassigned')}."
+    return [*found, f"{firsts}{against('first_choices')}.{left if key != 'unassigned' else ''}"]
+
+
+def _change(key: str, before: float | None, after: float | None) -> str:
+    if before == after:
+        return f"leaves the {quantity(key)} at {shown(after)}"
+    return f"lowers the {quantity(key)} from {shown(before)} to {shown(after)}"
+
+
+def _worth(frontier: Frontier, points: list[Result]) -> list[str]:
+    """What a priority is worth: the gain from one more violation, at each end of the curve."""
+    steps = [(one, other) for one, other in pairwise(points) if one.details.get("gain_per_violation")]
+    if not steps:
+        return []
+    key = first_objective(points[0])
+    parts = [
+        f"{shown(one.details['gain_per_violation'])} between budgets {one.budget:,} and {other.budget:,}"
+        for one, other in dict.fromkeys([steps[0], steps[-1]])
+    ]
+    unit = " One point of the index is one student moved one place up their list." * (
+        key == "preference_index"
+    )
+    each = violations(1, frontier.measure).removeprefix("1 ")
+    return [f"Each further {each} lowers the {quantity(key)} by {', and by '.join(parts)}.{unit}"]
+
+
+def _proof(frontier: Frontier, points: list[Result]) -> str:
+    proved, time = sum(point.status == "optimal" for point in points), duration(frontier.seconds)
+    if proved == len(points):
+        return f"{'Every point' if proved > 1 else 'This'} was proved optimal, in {time}."
+    start = (
+        f"Interrupted after {time}: these are the best so far."
+        if frontier.interrupted
+        else f"Best found in {time}."
+    )
+    gap = max(point.gap or 0 for point in points)
+    some = f" {shown(proved)} of {shown(len(points))} points {'is' if proved == 1 else 'are'} proved optimal."
+    rest = f"The widest gap to a proved bound is {percent(gap)}."
+    if not gap:
+        rest = f"The {quantity(first_objective(points[0]))} is proved least at every point."
+    return f"{start}{some if proved else ''} {rest}"
+
+
+def frontier_grid(frontier: Frontier) -> Grid:
+    """The objective stands beside its bound, and the index never stands without the unassigned."""
+    key = first_objective(frontier.points[0])
+    others = [one for one in ("preference_index", "unassigned", frontier.measure) if one != key]
+    headings = [
+        METRICS.get(one, one.replace("_", " ").capitalize()).replace(" ", "\n", 1) for one in (key, *others)
+    ]
+    rows = [
+        [
+            point.budget,
+            point.objective,
+            point.bound,
+            percent(point.gap),
+            point.details.get("gain_per_violation"),
+            *map(point.metrics.get, others),
+            point.status,
+        ]
+        for point in frontier.points
+    ]
+    header = ["Budget", headings[0], "Bound", "Gap", "One more\nbuys", *headings[1:], "Status"]
+    note = f"One more buys: the fall in the {quantity(key)} for each further violation, up to the next row."
+    return Grid(header, rows, note=note)
+
+
+def frontier_plot(frontier: Frontier, marks: Mapping[str, Audit]) -> Canvas:
+    """The first objective with its band, above the index and the unassigned."""
+    points, key = solved(frontier), first_objective(frontier.points[0])
+
+    def marked(metric: str) -> list[Mark]:
+        every = ((name, audit.metrics) for name, audit in marks.items())
+        return [
+            Mark(name, values[frontier.measure], values[metric]) for name, values in every if metric in values
+        ]
+
+    curve = [(one.budget, one.best) for one in frontier.curve if one.best is not None]
+    bound = [(one.budget, one.bound or 0) for one in frontier.curve if one.best is not None]
+    dots = [(one.budget or 0, one.objective or 0, one.status == "optimal") for one in points]
+    panels = [Panel(f"{quantity(key).capitalize()} (lower is better)", 280, curve, bound, dots, marked(key))]
+    for metric, height in (("preference_index", 200), ("unassigned", 110)):
+        if metric != key:
+            dots = [(one.budget or 0, one.metrics[metric], one.status == "optimal") for one in points]
+            line = [dot[:2] for dot in dots]
+            panels.append(Panel(quantity(metric).capitalize(), height, line, (), dots, marked(metric)))
+    return tradeoff(panels, f"{METRICS[frontier.measure]} allowed")

@@ -1,0 +1,155 @@
+"""The reports of one result and of a frontier."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from flowmatch.market.audit import Audit
+from flowmatch.optimize.frontier import Frontier
+from flowmatch.optimize.result import Result
+from flowmatch.report.charts import BLUE, Mark, Panel, tradeoff
+from flowmatch.report.findings import conflict_findings, result_findings, route_taken, violations
+from flowmatch.report.frontier import frontier_findings, frontier_grid, frontier_plot, solved
+from flowmatch.report.grids import METRICS, metric_grid
+from flowmatch.report.landmarks import SOSM, given_market, landmarks
+from flowmatch.report.page import method, students
+from flowmatch.report.page.blocks import Block, Figure, Page, Section, Tile
+from flowmatch.report.page.privacy import without_names
+from flowmatch.report.page.schools import school_section
+from flowmatch.report.stored import settings_of
+from flowmatch.report.words import Grid, duration, percent, shown
+
+Record = Mapping[str, Any]
+
+_HEADLINES = ("first_choices", "preference_index", "unassigned", "violated_students")
+_UNRULED = "The classic matchings use the same seed, and take no account of this model's own rules."
+
+
+def result_page(result: Result, record: Record, names: bool) -> Page:
+    quote, audit = _quoter(result, names), result.audit
+    findings = _lead(result_findings(result), result.notes, quote)
+    title = (
+        "Audit of a matching"
+        if result.route == "audit"
+        else f"Assignment by the model {record.get('model_name', 'custom')}"
+    )
+    title = title.replace("by the model custom", "of students to schools")
+    if audit is None:
+        return Page(record["name"], title, findings, [], _closing(result, record, names))
+    marks = landmarks(result)
+    base = marks.get(SOSM)
+    matchings = {"This matching": audit.metrics} | {name: one.metrics for name, one in marks.items()}
+    context: list[Block] = [metric_grid(matchings)._replace(note=_UNRULED if marks else "")]
+    if len({(one["violated_students"], one["preference_index"]) for one in matchings.values()}) > 1:
+        context.insert(0, scatter_figure(matchings, "This matching"))
+    sections = [
+        Section("Beside the classic matchings" if marks else "Measures", context),
+        Section("Choices", [students.rank_figure(matchings)] if len(audit.cost) else []),
+        students.winners_section(audit, base),
+        school_section(result),
+        students.group_section(audit, base, record["by"]),
+        *([students.name_section(result)] if names else []),
+        *_closing(result, record, names),
+    ]
+    return Page(record["name"], title, findings, _tiles(audit, base), sections)
+
+
+def scatter_figure(matchings: Mapping[str, Mapping[str, Any]], chosen: str | None) -> Figure:
+    """Matchings by their index and their violations. The `chosen` one has a colour of its own."""
+    marks = [Mark(name, one["violated_students"], one["preference_index"]) for name, one in matchings.items()]
+    marks = [mark._replace(colour=BLUE) if mark.name == chosen else mark for mark in marks]
+    chart = tradeoff([Panel("Preference index (lower is better)", 200, marks=marks)], "Violated students")
+    left = "; ".join(f"{name} {shown(one['unassigned'])}" for name, one in matchings.items())
+    return Figure(
+        chart,
+        f"Lower is better for students' wishes, and further left for priorities. Unassigned: {left}.",
+    )
+
+
+def _tiles(audit: Audit, base: Audit | None) -> list[Tile]:
+    def remark(key: str) -> str:
+        return f"SOSM: {shown(base.metrics[key])}" if base and base is not audit else ""
+
+    return [Tile(audit.metrics[key], METRICS[key], remark(key)) for key in _HEADLINES]
+
+
+def frontier_page(frontier: Frontier, record: Record, names: bool) -> Page:
+    quote, points = _quoter(frontier, names), solved(frontier)
+    findings = _lead(frontier_findings(frontier), frontier.notes, quote)
+    title = "What is gained by allowing violated priorities"
+    if not points:
+        return Page(record["name"], title, findings, [], _closing(frontier, record, names))
+    marks = landmarks(frontier)
+    audits = {f"Budget {shown(point.budget)}": point.audit for point in points if point.audit}
+    caption = (
+        "Each dot is an audited matching. The best possible value at its budget lies in the shaded band, "
+        "or on the dot where that is proved. Lines only join the budgets that were solved. Diamonds are the "
+        "classic matchings."
+    )
+    curve: list[Block] = [Figure(frontier_plot(frontier, marks), caption), frontier_grid(frontier)]
+    for point in [point for point in frontier.points if conflict_findings(point)][-1:]:
+        curve += [f"At a budget of {shown(point.budget)}:", *map(quote, conflict_findings(point))]
+    classics = metric_grid({name: one.metrics for name, one in marks.items()})
+
+    # The detail is of one point: the first that reaches half of the whole gain.
+    half = ((points[0].objective or 0) + (points[-1].objective or 0)) / 2
+    middle = next(point for point in points if (point.objective or 0) <= half)
+    assert middle.audit
+    intro = f"This is at a budget of {violations(middle.budget or 0, frontier.measure)}."
+    if points[0].objective != points[-1].objective:
+        intro = f"{intro[:-1]}, the first point that brings half of the whole gain."
+    sections = [
+        Section("The frontier", curve),
+        Section("The classic matchings", [classics._replace(note=_UNRULED)]),
+        Section(
+            "Choices", [students.rank_figure({name: one.metrics for name, one in (audits | marks).items()})]
+        ),
+        Section("Winners and losers", _gains_along(audits, marks)),
+        school_section(middle, intro),
+        students.group_section(middle.audit, marks.get(SOSM), record["by"], intro),
+        *([students.name_section(middle, intro)] if names else []),
+        *_closing(frontier, record, names),
+    ]
+    return Page(record["name"], title, findings, _range_tiles(points[0], points[-1]), sections)
+
+
+def _range_tiles(first: Result, last: Result) -> list[Tile]:
+    def remark(key: str) -> str:
+        return (
+            "" if first is last else f"from {shown(first.metrics[key])} at a budget of {shown(first.budget)}"
+        )
+
+    return [Tile(last.metrics[key], METRICS[key], remark(key)) for key in (_HEADLINES[-1], *_HEADLINES[:-1])]
+
+
+def _gains_along(audits: Mapping[str, Audit], marks: Mapping[str, Audit]) -> list[Block]:
+    if SOSM not in marks:
+        return []
+    rows = [(name, students.gains(audit, marks[SOSM])) for name, audit in {**audits, **marks}.items()]
+    rows = [row for row in rows if any(row[1])]
+    count = len(marks[SOSM].cost)
+    cells = [[name, *gains, percent(1 - sum(gains) / count)] for name, gains in rows]
+    grid = Grid(["Matching", "Better off", "Worse off", "Neither"], cells)
+    return [students.gain_figure(rows, "the SOSM"), grid] if rows else []
+
+
+def _lead(findings: list[str], notes: Sequence[str], quote: Callable[[str], str]) -> list[str]:
+    """Of the findings, only the indented ones quote the scenario's rules, and so could name a student."""
+    return [*(quote(one) if one.startswith(" ") else one for one in findings), *map(quote, notes)]
+
+
+def _quoter(result: Result | Frontier, names: bool) -> Callable[[str], str]:
+    return lambda text: without_names(text, result.market.student_index) if not names else text
+
+
+def _closing(result: Result | Frontier, record: Record, names: bool) -> list[Section]:
+    points = result.points if isinstance(result, Frontier) else [result]
+    facts = [
+        *method.market_facts(given_market(result)),
+        *method.model_facts(settings_of(result.model), names),
+    ]
+    run: method.Pairs = [("Seed", str(result.seed))]
+    if points[0].route != "audit":
+        routes = " ".join(dict.fromkeys(route_taken(point).removeprefix("Route: ") for point in points))
+        run += [("Route", routes), ("Time", duration(result.seconds))]
+    assumptions = method.assumption_section(facts, record, _quoter(result, names))
+    return [assumptions, method.TERMS, method.record_section(record, run)]

@@ -1,0 +1,162 @@
+"""The report of a study, or of a comparison of models or of solvers."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from flowmatch.report import studies
+from flowmatch.report.charts import BLUE, BLUES, stacked_bars
+from flowmatch.report.page import method, students
+from flowmatch.report.page.blocks import Block, Figure, Page, Section
+from flowmatch.report.page.pages import Record, scatter_figure
+from flowmatch.report.page.privacy import setting_text, without_names
+from flowmatch.report.words import Grid, counted, duration, percent, shown
+from flowmatch.study.results import Runs
+from flowmatch.study.tidy import Row
+
+_TITLES = {"study": "A what-if study", "models": "Models side by side", "solvers": "Solvers side by side"}
+_MOST_MARKS = 20
+_MOST_ROWS = 20_000
+_SCHOOLS = {
+    "school": "School",
+    "name": "Run",
+    "capacity": "Seats",
+    "enrolled": "Enrolled",
+    "enrolled_change": "Change",
+    "moved_in": "Move in",
+    "moved_out": "Move out",
+    "winners": "Leave better off",
+    "losers": "Leave worse off",
+}
+_GROUPS = {
+    "group": "Group",
+    "name": "Run",
+    "students": "Students",
+    "first_choices": "First choices",
+    "mean_rank": "Mean rank",
+    "unassigned": "Unassigned",
+    "violated_students": "Violated",
+    "winners": "Better off",
+    "losers": "Worse off",
+}
+
+
+def runs_page(runs: Runs, record: Record, names: bool) -> Page:
+    known = set(runs.details.get("chances", {}).get("student", ()))
+
+    def quote(text: str) -> str:
+        return text if names else without_names(text, known)
+
+    if runs.kind == "solvers":
+        sections = [Section("Answers and effort", [*_time_figure(runs.runs), *studies.grids(runs)])]
+    else:
+        metrics = {run["name"]: run["metrics"] for run in runs.runs if run["metrics"]}
+        sections = [
+            Section("The runs", _overview(runs, metrics)),
+            Section("Choices", [students.rank_figure(metrics)] if metrics else []),
+            Section("Winners and losers", _gains(runs)),
+            Section("Schools", _schools(runs)),
+            Section("Groups", _groups(runs)),
+            Section("Students by name", _chances(runs) if names else []),
+        ]
+    facts = [("Seed", str(runs.record["seed"])), ("Time", duration(runs.record["seconds"]))]
+    sections += [
+        Section("Notes", [*map(quote, studies.notes(runs))]),
+        method.assumption_section(_assumptions(runs, names), record, quote),
+        method.TERMS,
+        method.record_section(record, facts),
+    ]
+    findings = [quote(one) if " has no result " in one else one for one in studies.findings(runs)]
+    title = f"{_TITLES[runs.kind]}: {counted(len(runs.runs), 'run')}"
+    return Page(runs.name, title, findings, [], sections)
+
+
+def _overview(runs: Runs, metrics: Mapping[str, Row]) -> list[Block]:
+    blocks: list[Block] = [studies.grids(runs)[0]._replace(title="")]
+    if 1 < len(metrics) <= _MOST_MARKS:
+        blocks.insert(
+            0, scatter_figure(metrics, next((run["baseline"] for run in runs.runs if run["baseline"]), None))
+        )
+    return blocks
+
+
+def _gains(runs: Runs) -> list[Block]:
+    compared = [run for run in runs.runs if run["difference"]]
+    bars = [
+        (run["name"], [_mean(run["difference"][key]) for key in ("winners", "losers")]) for run in compared
+    ]
+    baselines = {run["baseline"] for run in compared}
+    base = baselines.pop() if len(baselines) == 1 else "each run's baseline"
+    figure = [students.gain_figure(bars, base)] if any(any(values) for _, values in bars) else []
+    return [*figure, *(grid for grid in studies.grids(runs) if grid.title.startswith("Against"))]
+
+
+def _schools(runs: Runs) -> list[Block]:
+    rows = runs.rows("schools") if "schools" in runs.details else []
+    rows.sort(key=lambda row: -(row["moved_in"] or 0) - (row["moved_out"] or 0))
+    note = "Changes and moves are against the baseline. The schools with the most moves come first."
+    return [_grid(rows, _SCHOOLS, "", note)] if rows else []
+
+
+def _groups(runs: Runs) -> list[Block]:
+    by_attribute: dict[str, dict[str, list[Row]]] = {}
+    for row in runs.rows("groups") if "groups" in runs.details else ():
+        label = row["group"] or "(none)"
+        by_attribute.setdefault(row["attribute"], {}).setdefault(label, []).append(row | {"group": label})
+    return [
+        _grid([row for rows in groups.values() for row in rows], _GROUPS, f"By {attribute}", "")
+        for attribute, groups in by_attribute.items()
+    ]
+
+
+def _chances(runs: Runs) -> list[Block]:
+    rows = runs.rows("chances") if "chances" in runs.details else []
+    rows = [row | {"chance": percent(row["chance"])} for row in rows]
+    headings = {"student": "Student", "name": "Run", "school": "School", "chance": "Chance"}
+    return [_grid(rows, headings, "", "A dash for the school means unassigned.")] if rows else []
+
+
+def _grid(rows: Sequence[Row], headings: Mapping[str, str], title: str, note: str) -> Grid:
+    if len(rows) > _MOST_ROWS:
+        note += f" The CSV file has {shown(len(rows) - _MOST_ROWS)} more."
+    cells = [[_mean(row[key]) for key in headings] for row in rows[:_MOST_ROWS]]
+    return Grid(list(headings.values()), cells, title, note)
+
+
+def _mean(value: Any) -> Any:
+    """A mean over lotteries, to as many places as a reader needs."""
+    return round(value, 1 if abs(value) >= 10 else 2) if isinstance(value, float) else value
+
+
+def _time_figure(runs: Sequence[Row]) -> list[Block]:
+    timed = [run for run in runs if run["repeats"]]
+    longest = max((run["total_seconds"] for run in timed), default=0)
+    unit, scale = ("seconds", 1) if longest >= 10 else ("milliseconds", 1000)
+    bars = [
+        (run["name"], [_mean((run[f"{step}_seconds"] or 0) * scale) for step in ("build", "solve")])
+        for run in timed
+    ]
+    chart = stacked_bars("Time by solver", bars, {"Build": BLUES[3], "Solve": BLUE}, shares=False)
+    return [Figure(chart, f"Median time, in {unit}.")] if timed else []
+
+
+def _assumptions(runs: Runs, names: bool) -> method.Pairs:
+    scenario = runs.record["scenario"]
+    rules = {key: scenario["market"].get(key) for key in ("unlisted", "unranked")}
+    facts: method.Pairs = [("Market", method.size_of(**runs.market))]
+    facts += [("Lists", method.UNLISTED[rules["unlisted"] or "unacceptable"])]
+    if scenario["market"].get("priorities"):
+        facts.append(("Priorities", method.UNRANKED[rules["unranked"] or "last"]))
+    if not all("model" in run.get("changes", {}) for run in runs.runs):
+        facts += method.model_facts(scenario["model"], names)
+    changes = {run["variant"] or run["name"]: run["changes"] for run in runs.runs if "changes" in run}
+    for name, changed in changes.items():
+        text = "; ".join(f"{key}: {setting_text(key, value, names)}" for key, value in changed.items())
+        facts.append((f"Run: {name}", text or "The scenario as it stands."))
+    for key, values in (scenario.get("study") or {}).get("sweep", {}).items() if runs.kind == "study" else ():
+        each = (
+            [setting_text(key, value, names) for value in values]
+            if isinstance(values, list)
+            else [str(values)]
+        )
+        facts.append(("Sweep", f"{key}: {', '.join(each)}"))
+    return facts

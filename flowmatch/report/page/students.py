@@ -1,0 +1,122 @@
+"""The sections on students: their ranks, who gains and who loses, their groups, and their names if asked."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from flowmatch.market.audit import Audit
+from flowmatch.market.groups import Groups, natural_groups
+from flowmatch.optimize import frames
+from flowmatch.optimize.result import Result
+from flowmatch.report.charts import BLUE, BLUES, GREY, ORANGE, columns, stacked_bars
+from flowmatch.report.grids import group_grid
+from flowmatch.report.page.blocks import Block, Figure, Section
+from flowmatch.report.words import Grid, counted, shown
+
+_RANKS = ("1st choice", "2nd", "3rd", "4th or 5th", "6th or lower")
+_MOST_BARS = 30
+_MOST_PLACES = 4
+_MOST_NAMES = 50_000
+
+
+def rank_figure(matchings: Mapping[str, Mapping[str, Any]]) -> Figure:
+    """A bar for each of the first matchings, from its metrics."""
+    rows = []
+    for name, metrics in list(matchings.items())[:_MOST_BARS]:
+        parts = [0.0] * len(_RANKS)
+        for rank, count in metrics["rank_counts"].items():
+            parts[sum(int(rank) > last for last in (1, 2, 3, 5))] += count
+        rows.append((name, [*parts, metrics["unassigned"]]))
+    key = dict(zip(_RANKS, BLUES, strict=True)) | {"Unassigned": ORANGE}
+    caption = "The share of students who get each choice. An unlisted school ranks just below the list."
+    return Figure(stacked_bars("Ranks", rows, key, shares=True), caption + first_only(len(matchings)))
+
+
+def gain_figure(rows: Sequence[tuple[str, Sequence[float]]], base: str) -> Figure:
+    """A bar for each of the first (name, (winners, losers))."""
+    chart = stacked_bars(
+        "Winners and losers", rows[:_MOST_BARS], {"Better off": BLUE, "Worse off": ORANGE}, shares=False
+    )
+    return Figure(
+        chart, f"Students who get a better or a worse choice than under {base}.{first_only(len(rows))}"
+    )
+
+
+def first_only(count: int) -> str:
+    return f" The first {_MOST_BARS} of {shown(count)} are drawn." if count > _MOST_BARS else ""
+
+
+def gains(audit: Audit, base: Audit) -> tuple[int, int]:
+    """How many students are better off than in `base`, and how many worse."""
+    return int((audit.cost < base.cost).sum()), int((audit.cost > base.cost).sum())
+
+
+def winners_section(audit: Audit, base: Audit | None) -> Section:
+    if base is None or np.array_equal(audit.cost, base.cost):
+        return Section("Winners and losers", [])
+    winners, losers = gains(audit, base)
+    seated, unseated = int((audit.placed & ~base.placed).sum()), int((base.placed & ~audit.placed).sum())
+    text = (
+        f"Against deferred acceptance, {counted(winners, 'student is', 'students are')} better off, "
+        f"{shown(losers)} worse off, and {shown(len(audit.cost) - winners - losers)} neither."
+    )
+    if seated or unseated:
+        text += f" {counted(seated, 'gains', 'gain')} a seat and {counted(unseated, 'loses', 'lose')} theirs."
+    rise = np.clip(base.cost - audit.cost, -_MOST_PLACES, _MOST_PLACES)[audit.placed & base.placed]
+    counts = np.bincount(rise + _MOST_PLACES, minlength=2 * _MOST_PLACES + 1).tolist()
+    steps = [(places, str(places) + "+" * (places == _MOST_PLACES)) for places in range(1, _MOST_PLACES + 1)]
+    bars = [
+        ("Lose seat", unseated, ORANGE),
+        *((f"Down {label}", counts[_MOST_PLACES - places], ORANGE) for places, label in reversed(steps)),
+        *((f"Up {label}", counts[_MOST_PLACES + places], BLUE) for places, label in steps),
+        ("Gain seat", seated, BLUE),
+    ]
+    return Section(
+        "Winners and losers", [text, Figure(columns("Students", "Places moved in their own list", bars))]
+    )
+
+
+def group_section(audit: Audit, base: Audit | None, by: Sequence[str], intro: str = "") -> Section:
+    """The attributes in `by`, or else those with a few values."""
+    divisions = [Groups.of(audit.market, name) for name in by] or natural_groups(audit.market)
+    blocks: list[Block] = [intro] if intro and divisions else []
+    for groups in divisions:
+        summary = groups.summary(audit)
+        grid = group_grid(groups.attribute, summary)
+        if base and not np.array_equal(audit.cost, base.cost):
+            better, worse = (
+                groups.total(one).tolist() for one in (audit.cost < base.cost, audit.cost > base.cost)
+            )
+            rows = [[*row, *more] for row, *more in zip(grid.rows, better, worse, strict=True)]
+            before = groups.segregation(base.matching)
+            note = f"{grid.note} Better and worse off are against deferred acceptance"
+            note += "." if before is None else f", whose segregation index is {before:.3f}."
+            grid = Grid([*grid.header, "Better off", "Worse off"], rows, grid.title, note)
+        blocks.append(grid)
+        if len(groups.labels) <= _MOST_BARS and groups is divisions[0]:
+            bars = [
+                (label or "(none)", [first, one["students"] - first - one["unassigned"], one["unassigned"]])
+                for label, one in summary["groups"].items()
+                for first in [one["first_choices"]]
+            ]
+            key = {"1st choice": BLUES[0], "Another school": GREY, "Unassigned": ORANGE}
+            blocks.append(
+                Figure(
+                    stacked_bars("Outcomes by group", bars, key, shares=True),
+                    f"Outcomes by {groups.attribute}.",
+                )
+            )
+    return Section("Groups", blocks)
+
+
+def name_section(result: Result, intro: str = "") -> Section:
+    """Every student by name, those with a violated priority first."""
+    assert result.audit
+    table = frames.result_table(result, "assignment")
+    order = np.lexsort((result.audit.placed, -table["violations"]))[:_MOST_NAMES]
+    keys = ("student", "school", "rank", "priority", "violations")
+    rows = list(zip(*(np.asarray(table[key], object)[order].tolist() for key in keys), strict=True))
+    note = "Violated and unassigned students come first. The CSV files hold all students."
+    grid = Grid(["Student", "School", "Choice", "Priority there", "Priorities violated"], rows, note=note)
+    return Section("Students by name", [*filter(None, [intro]), grid])
