@@ -16,6 +16,7 @@ from flowmatch.model.objectives import OBJECTIVES, Violations
 from flowmatch.model.problem import Problem
 from flowmatch.model.spec import count_of, parse_amount
 from flowmatch.model.violations import Measure, count_violations
+from flowmatch.optimize import frames
 from flowmatch.optimize.result import FORMAT, Result
 from flowmatch.optimize.run import Run
 from flowmatch.optimize.settings import SolverSettings
@@ -64,6 +65,17 @@ class Frontier:
             "points": [point.to_dict(assignment=assignment) for point in self.points],
             "curve": [point._asdict() for point in self.curve],
         }
+
+    def to_frame(self) -> Any:
+        """A polars data frame with a row for each point."""
+        return frames.polars_frame(frames.point_table(self))
+
+    def to_pandas(self) -> Any:
+        """The same as `to_frame`, for pandas."""
+        return frames.pandas_frame(frames.point_table(self))
+
+    def _repr_html_(self) -> str:
+        return frames.frontier_html(self)
 
     def __repr__(self) -> str:
         return f"<Frontier: {', '.join(f'{point.budget}: {point.objective}' for point in self.points)}>"

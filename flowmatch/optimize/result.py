@@ -9,6 +9,7 @@ from flowmatch.market.audit import Audit
 from flowmatch.market.market import Market
 from flowmatch.market.matching import Matching
 from flowmatch.model.model import Design
+from flowmatch.optimize import frames
 
 Status = Literal["optimal", "feasible", "computed", "infeasible", "unknown"]
 
@@ -53,7 +54,7 @@ class Result:
     @property
     def assignment(self) -> dict[str, str | None] | None:
         """Every student's school, or None for the unassigned."""
-        return self.audit.matching.to_dict() if self.audit else None
+        return self.audit.matching.to_dict() | self.details.get("placed_afterwards", {}) if self.audit else None
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -90,6 +91,17 @@ class Result:
             "metrics": self.metrics if self.audit else None,
             **({"assignment": self.assignment} if assignment else {}),
         }
+
+    def to_frame(self, table: frames.TableName = "assignment") -> Any:
+        """A polars data frame of assignment, schools, violated_pairs or metrics."""
+        return frames.polars_frame(frames.result_table(self, table))
+
+    def to_pandas(self, table: frames.TableName = "assignment") -> Any:
+        """The same as `to_frame`, for pandas."""
+        return frames.pandas_frame(frames.result_table(self, table))
+
+    def _repr_html_(self) -> str:
+        return frames.result_html(self)
 
     def __repr__(self) -> str:
         shown = [

@@ -8,6 +8,7 @@ itself if the parent dies first.
 import os
 import pickle
 import queue
+import shutil
 import signal
 import subprocess
 import sys
@@ -38,47 +39,96 @@ def run_isolated(
     True if it finished; False if it was stopped, `grace` seconds past the deadline. A message is any value
     that can be pickled. While the child is silent, `receive` gets None a few times a second.
     """
-    with tempfile.TemporaryDirectory(prefix="flowmatch-", ignore_cleanup_errors=True) as folder:
-        log = Path(folder, "log")
+    with Child() as child:
+        return child.run(function, arguments, clock, receive, grace)
+
+
+class LostError(SolverError):
+    """The child process ended in the middle of a call."""
+
+
+class Child:
+    """A child process that takes one call after another. After a call that did not finish, close it."""
+
+    def __init__(self) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="flowmatch-", ignore_cleanup_errors=True)
+        self._log = Path(self._folder.name, "log")
         # The solver's own scratch files go into the folder too, so that a kill leaves none behind.
-        scratch = dict.fromkeys(("TMPDIR", "TMP", "TEMP"), folder)
+        scratch = dict.fromkeys(("TMPDIR", "TMP", "TEMP"), self._folder.name)
         environment = os.environ | scratch | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        with log.open("wb") as errors:
-            command = [sys.executable, "-P", "-m", __name__]
-            child = subprocess.Popen(
+        with self._log.open("wb") as errors:
+            command = [sys.executable, "-P", "-m", __name__, self._folder.name]
+            self._process = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, env=environment
             )
-        inbox: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        talker = threading.Thread(target=_talk, args=(child, (function, arguments), inbox), daemon=True)
+        self.pid = self._process.pid
+        self._calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._talker = threading.Thread(target=self._talk, daemon=True)
+        self._talker.start()
+
+    def __enter__(self) -> "Child":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def run(
+        self,
+        function: Callable[..., None],
+        arguments: tuple[Any, ...],
+        clock: Clock,
+        receive: Send,
+        grace: float = 0.5,
+    ) -> bool:
+        """One call, as in `run_isolated`."""
+        self._calls.put((function, arguments))
         try:
-            talker.start()
-            for kind, message in _listen(inbox, clock.left + grace):
+            for kind, message in _listen(self._inbox, clock.left + grace):
                 if kind == "done":
                     return True
                 if kind == "error":
                     raise message
                 if kind == "lost":
-                    said = log.read_text(errors="replace").strip()[-300:]
-                    raise SolverError(
+                    said = self._log.read_text(encoding="utf-8", errors="replace").strip()[-300:]
+                    raise LostError(
                         f"The solver's process ended early; it may have run out of memory. {said}".strip()
                     )
                 receive(message)
             return False
         except KeyboardInterrupt:
-            if _interrupt_descendants(child.pid):  # CBC writes its best solution when interrupted.
-                for kind, message in _listen(inbox, 2.0):
+            if _interrupt_descendants(self.pid):  # CBC writes its best solution when interrupted.
+                for kind, message in _listen(self._inbox, 2.0):
                     if kind != "message":
                         break
                     receive(message)
             raise
+
+    def close(self) -> None:
+        _kill_descendants(self.pid)
+        self._process.kill()
+        self._process.wait()
+        self._calls.put(None)
+        self._talker.join()
+        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
+            with suppress(OSError):
+                pipe.close()
+        self._folder.cleanup()
+
+    def _talk(self) -> None:
+        source, sink = self._process.stdout, self._process.stdin
+        assert source and sink
+        try:
+            with suppress(OSError, EOFError, pickle.UnpicklingError):
+                while call := self._calls.get():
+                    pickle.dump(call, sink)
+                    sink.flush()
+                    kind = "message"
+                    while kind == "message":
+                        kind, message = pickle.load(source)
+                        self._inbox.put((kind, message))
         finally:
-            _kill_descendants(child.pid)
-            child.kill()
-            child.wait()
-            talker.join()
-            for pipe in filter(None, (child.stdin, child.stdout)):
-                with suppress(OSError):
-                    pipe.close()
+            self._inbox.put(("lost", None))
 
 
 def _listen(inbox: "queue.SimpleQueue[tuple[str, Any]]", seconds: float) -> Iterator[tuple[str, Any]]:
@@ -88,18 +138,6 @@ def _listen(inbox: "queue.SimpleQueue[tuple[str, Any]]", seconds: float) -> Iter
             yield inbox.get(timeout=_TICK)
         except queue.Empty:
             yield "message", None
-
-
-def _talk(child: "subprocess.Popen[bytes]", task: Any, inbox: "queue.SimpleQueue[tuple[str, Any]]") -> None:
-    assert child.stdin and child.stdout
-    try:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            pickle.dump(task, child.stdin)
-            child.stdin.flush()
-            while True:
-                inbox.put(pickle.load(child.stdout))
-    finally:
-        inbox.put(("lost", None))
 
 
 def _descendants(pid: int) -> list[psutil.Process]:
@@ -125,10 +163,17 @@ def _kill_descendants(pid: int) -> None:
     psutil.wait_procs(processes, timeout=0.3)
 
 
-def _follow_parent(pipe: IO[bytes]) -> None:
-    pipe.read()  # Returns only when the parent has gone.
-    _kill_descendants(os.getpid())
-    os._exit(1)
+def _follow_parent(pipe: IO[bytes], calls: "queue.SimpleQueue[Any]") -> None:
+    try:
+        while True:
+            calls.put(pickle.load(pipe))
+    except EOFError:  # The parent has gone, and cannot clear the scratch folder.
+        _kill_descendants(os.getpid())
+        shutil.rmtree(sys.argv[1], ignore_errors=True)
+    except Exception as error:
+        print(traceback.format_exception_only(error)[-1], file=sys.stderr, flush=True)
+    finally:
+        os._exit(1)
 
 
 def _serve() -> None:
@@ -143,16 +188,18 @@ def _serve() -> None:
             sink.write(pickle.dumps((kind, message)))
             sink.flush()
 
-    try:
-        function, arguments = pickle.load(source)
-        threading.Thread(target=_follow_parent, args=(source,), daemon=True).start()
-        function(lambda message: send("message", message), *arguments)
-        send("done", None)
-    except FlowmatchError as error:
-        send("error", error)
-    except Exception as error:
-        send("error", SolverError(f"The solver failed: {traceback.format_exception_only(error)[-1].strip()}"))
-    os._exit(0)
+    calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_follow_parent, args=(source, calls), daemon=True).start()
+    while True:
+        function, arguments = calls.get()
+        try:
+            function(lambda message: send("message", message), *arguments)
+            send("done", None)
+        except FlowmatchError as error:
+            send("error", error)
+        except Exception as error:
+            said = traceback.format_exception_only(error)[-1].strip()
+            send("error", SolverError(f"The solver failed: {said}"))
 
 
 if __name__ == "__main__":
