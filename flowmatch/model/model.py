@@ -1,13 +1,24 @@
 """A model: objectives in order, and constraints."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, create_model, field_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    WithJsonSchema,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
 from flowmatch.errors import did_you_mean
 from flowmatch.market.lottery import LotteryKind
 from flowmatch.model.constraints import CONSTRAINTS, Constraint
+from flowmatch.model.constraints.seats import Reserves
+from flowmatch.model.costs import Costs, Weights
 from flowmatch.model.objectives import OBJECTIVES
+from flowmatch.model.reserves import Precedence, Reserve, precedence_order
 from flowmatch.model.spec import Spec
 
 
@@ -16,6 +27,9 @@ def _known_objective(name: str) -> str:
         raise ValueError(f"The objectives are {', '.join(OBJECTIVES)}.{did_you_mean(name, OBJECTIVES)}")
     return name
 
+
+#: The constraints that keep `worst_rank` from being least when nobody is placed.
+_PLACING = ("max_unassigned", "no_waste", "stable", "no_worse_than", "max_preference_index")
 
 ObjectiveName = Annotated[str, AfterValidator(_known_objective), WithJsonSchema({"enum": list(OBJECTIVES)})]
 
@@ -40,6 +54,32 @@ class Design(Spec):
     lottery: LotteryKind | None = None
     """Breaks all ties first: `single` gives a student one ticket, `multiple` one at each school."""
 
+    reserves: tuple[Reserve, ...] | None = None
+    """Seats for which a group comes first, and which others may take. With them, a lottery breaks ties."""
+
+    precedence: Precedence | None = None
+    """The order in which seats are dealt: reserves_first (default), open_first, or names and `open`."""
+
+    place_unassigned: bool = False
+    """Afterwards, puts students whom their lists leave out into the remaining seats, marked as such."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lottery_for_reserves(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("reserves") and not data.get("lottery"):
+            return data | {"lottery": "single"}
+        return data
+
+    @model_validator(mode="after")
+    def _sound_precedence(self) -> Self:
+        if self.reserves:
+            precedence_order(self.reserves, self.precedence)
+        return self
+
+    def rules(self) -> tuple[Constraint, ...]:
+        """All that the design sets beside its objectives."""
+        return (Reserves(self.reserves),) if self.reserves else ()
+
 
 class Model(Design):
     """What to minimise, and under which constraints. The default is the Hungarian matching."""
@@ -48,6 +88,12 @@ class Model(Design):
         tuple[ObjectiveName, ...], BeforeValidator(lambda names: [names] if isinstance(names, str) else names)
     ] = ("preference_index",)
     """Objectives, optimised in order: each later one only chooses among the optima of those before it."""
+
+    costs: Costs | None = None
+    """For the objective `cost`: a cost for each rank (the last also serves all later ranks), or `squared`."""
+
+    weights: Weights | None = None
+    """Multiplies each student's `cost`: a numeric attribute, or a list of {students, weight}."""
 
     constraints: Constraints = Field(default_factory=Constraints)
     """The rules that a matching must obey."""
@@ -63,10 +109,22 @@ class Model(Design):
             )
         return names
 
+    @model_validator(mode="after")
+    def _sound_objectives(self) -> Self:
+        if "cost" in self.minimize and self.costs is None and self.weights is None:
+            raise ValueError("The objective cost needs costs, such as [0, 1, 3, 10] or squared, or weights")
+        limits = (getattr(self.constraints, key) for key in _PLACING)
+        if self.minimize[0] == "worst_rank" and all(limit is None or limit is False for limit in limits):
+            raise ValueError(
+                "worst_rank counts placed students only, so alone it would place nobody. "
+                "Use minimize: [unassigned, worst_rank], or set max_unassigned"
+            )
+        return self
+
     def rules(self) -> tuple[Constraint, ...]:
-        """The constraints that are set."""
         settings = ((rule, getattr(self.constraints, rule.key)) for rule in CONSTRAINTS)
-        return tuple(one for rule, value in settings if value is not None for one in rule.from_setting(value))
+        own = (one for rule, value in settings if value is not None for one in rule.from_setting(value))
+        return (*own, *super().rules())
 
     def with_constraints(self, **settings: Any) -> "Model":
         """The same model with these constraints set, or dropped where the value is None."""

@@ -26,6 +26,7 @@ class Network:
     parent: Ints  # this and the next two: by node
     lower: Ints
     upper: Ints
+    school_node: Ints | None = None  # The node that stands for each school's capacity, where one does.
 
     @property
     def student_count(self) -> int:
@@ -130,6 +131,7 @@ class FlowRules:
         if self.capacity is not None and not self._limits:
             node, parent = options.school, np.full(options.nowhere, options.nowhere)
             lower, upper = np.zeros_like(parent), np.minimum(self.capacity, options.student_count)
+            order: Ints = np.arange(options.nowhere)
         else:
             group, option, lower, upper = self.limits()
             if (tree := _nest(group, option, len(lower), len(options))) is None:
@@ -137,9 +139,9 @@ class FlowRules:
             order, node, parent = tree
             lower, upper = lower[order], upper[order]
         start = starts(options.student[arcs], options.student_count)
-        return Network(
-            start, node[arcs].astype(np.int32), np.zeros(len(arcs), np.int64), arcs, parent, lower, upper
-        )
+        school_node = None if self.capacity is None else np.argsort(order)[: options.nowhere]
+        cost = np.zeros(len(arcs), np.int64)
+        return Network(start, node[arcs].astype(np.int32), cost, arcs, parent, lower, upper, school_node)
 
 
 def _nest(group: Ints, option: Ints, group_count: int, option_count: int) -> tuple[Ints, Ints, Ints] | None:

@@ -18,6 +18,11 @@ class Objective:
     #: Whether it never rises when an empty seat goes to the claimant of highest priority.
     monotone: ClassVar[bool] = True
 
+    @property
+    def label(self) -> str:
+        """The name of its value in a result."""
+        return self.key
+
     def total(self, mip: "Formulation") -> Sum:
         """The objective in the integer program."""
         raise NotImplementedError
@@ -83,6 +88,57 @@ class RankVariance(FlowObjective):
         return problem.options.cost.astype(np.int64) ** 2
 
 
+class FirstChoices(FlowObjective):
+    """As many first choices as can be. Objectives are minimised, so it counts the students without one."""
+
+    key = "first_choices"
+    label = "missed_first_choices"
+
+    def costs(self, problem: "Problem") -> Ints:
+        return (~problem.options.placed | (problem.options.cost > 0)).astype(np.int8)
+
+    def audited(self, solution: "Solution") -> float:
+        return len(solution.matching) - solution.audit.metrics["first_choices"]
+
+
+class Cost(FlowObjective):
+    """The model's own cost of each rank, times each student's weight."""
+
+    key = "cost"
+
+    def costs(self, problem: "Problem") -> Ints:
+        return problem.tariff.scaled(problem.options.student, problem.options.cost)
+
+    def audited(self, solution: "Solution") -> float:
+        problem, tier = solution.problem, solution.audit.cost
+        return self.shown(problem, int(problem.tariff.scaled(np.arange(len(tier)), tier).sum()))
+
+    def shown(self, problem: "Problem", value: int) -> float:
+        exact = value * problem.tariff.unit
+        return int(exact) if exact.denominator == 1 else float(exact)
+
+
+class WorstRank(Objective):
+    """The worst rank of a placed student. It is no sum, but a few flows find it."""
+
+    key = "worst_rank"
+    monotone = False
+
+    def ranks(self, problem: "Problem") -> Ints:
+        """The 1-based rank of each option, and 0 for being unassigned."""
+        return (problem.options.cost + 1) * problem.options.placed
+
+    def total(self, mip: "Formulation") -> Sum:
+        options, ranks = mip.problem.options, self.ranks(mip.problem)
+        worst, everyone = mip.add_columns("worst", 1, ranks.max(initial=0)), np.arange(options.student_count)
+        terms = (options.student, np.arange(len(options)), ranks), (everyone, worst, -1)
+        mip.add_rows("worst", len(everyone), *terms, upper=0)
+        return Sum.of(worst)
+
+    def value(self, solution: "Solution") -> int:
+        return int(self.ranks(solution.problem)[solution.choice].max(initial=0))
+
+
 class LotteryRank(FlowObjective):
     """The index once a lottery has ordered tied schools. It comes last, and makes `sosm` equal to DA."""
 
@@ -121,5 +177,8 @@ OBJECTIVES: dict[str, Objective] = {
         ViolatedPairs(),
         PriorityIndex(),
         RankVariance(),
+        Cost(),
+        WorstRank(),
+        FirstChoices(),
     )
 }

@@ -1,9 +1,11 @@
 """A model applied to a market, and a candidate answer to it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import takewhile
+
+import numpy as np
 
 from flowmatch.arrays import Ints
 from flowmatch.market.audit import Audit
@@ -12,9 +14,19 @@ from flowmatch.market.market import Market
 from flowmatch.market.matching import Matching
 from flowmatch.market.options import Options
 from flowmatch.model.constraints import Constraint
+from flowmatch.model.constraints.seats import ExtraSeats
+from flowmatch.model.costs import Tariff
 from flowmatch.model.model import Design, Model
 from flowmatch.model.network import FlowRules
-from flowmatch.model.objectives import OBJECTIVES, FlowObjective, LotteryRank, Objective, PreferenceIndex
+from flowmatch.model.objectives import (
+    OBJECTIVES,
+    FlowObjective,
+    LotteryRank,
+    Objective,
+    PreferenceIndex,
+    WorstRank,
+)
+from flowmatch.model.reserves import Seats
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,21 +45,46 @@ class Problem:
     objectives: tuple[Objective, ...] = ()
     constraints: tuple[Constraint, ...] = ()
     decode: Callable[[Ints], Ints] | None = None
+    #: The outcome of the model that `no_worse_than` names.
+    baseline: Matching | None = None
+    #: The schools divided into classes of seats, if there are reserves.
+    seats: Seats | None = None
+    #: What every result of this problem should say.
+    notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, market: Market, design: Design, seed: int) -> "Problem":
+    def of(cls, market: Market, design: Design, seed: int, baseline: Matching | None = None) -> "Problem":
         lottery = Lottery(market, seed, design.lottery or "single")
-        options = lottery.break_ties(market.options) if design.lottery else market.options
-        if not isinstance(design, Model):
-            return cls(market, design, lottery, options, market.capacity)
-        objectives, constraints = tuple(OBJECTIVES[name] for name in design.minimize), design.rules()
-        if options.rank is not options.cost and any(rule.monotone for rule in constraints):
-            objectives += (LotteryRank(),)
-        return cls(market, design, lottery, options, market.capacity, objectives, constraints)
+        options = lottery.break_ties(market.options) if design.lottery or design.reserves else market.options
+        problem = cls(market, design, lottery, options, market.capacity)
+        if isinstance(design, Model):
+            objectives, constraints = tuple(OBJECTIVES[name] for name in design.minimize), design.rules()
+            if options.rank is not options.cost and any(rule.monotone for rule in constraints):
+                objectives += (LotteryRank(),)
+            problem = replace(problem, objectives=objectives, constraints=constraints, baseline=baseline)
+        if not design.reserves:
+            return problem
+        seats = Seats.of(market, options, design.reserves, design.precedence, problem.ceiling)
+        if isinstance(design, Model):
+            return replace(problem, seats=seats)
+        return replace(
+            problem, options=seats.options, capacity=seats.capacity, decode=seats.real_school, seats=seats
+        )
+
+    @cached_property
+    def ceiling(self) -> Ints:
+        """The most that each school could hold. It is `capacity` itself unless seats may be added."""
+        added = [rule.room(self.market) for rule in self.constraints if isinstance(rule, ExtraSeats)]
+        return self.capacity + added[0] if added else self.capacity
+
+    @cached_property
+    def tariff(self) -> Tariff:
+        assert isinstance(self.design, Model)
+        return Tariff.of(self.market, self.design.costs, self.design.weights)
 
     def flow_rules(self) -> FlowRules:
         """The capacities, and as much of the constraints as a flow can carry."""
-        rules = FlowRules(self.options, self.capacity)
+        rules = FlowRules(self.options, self.ceiling)
         for constraint in self.constraints:
             constraint.restrict(self, rules)
         return rules
@@ -57,6 +94,13 @@ class Problem:
         """The objectives before the first that a flow cannot minimise."""
         leading = takewhile(lambda objective: isinstance(objective, FlowObjective), self.objectives)
         return tuple(objective for objective in leading if isinstance(objective, FlowObjective))
+
+    @cached_property
+    def network_objectives(self) -> tuple[FlowObjective | WorstRank, ...]:
+        """The objectives before the first that not even a series of flows can minimise."""
+        kinds = FlowObjective, WorstRank
+        leading = takewhile(lambda objective: isinstance(objective, kinds), self.objectives)
+        return tuple(objective for objective in leading if isinstance(objective, kinds))
 
     @cached_property
     def needs_rows(self) -> bool:
@@ -87,10 +131,19 @@ class Solution:
         self.choice = choice
 
     @cached_property
-    def matching(self) -> Matching:
+    def school(self) -> Ints:
+        """Each student's real school."""
         problem = self.problem
-        school = problem.decode(self.choice) if problem.decode else problem.options.school[self.choice]
-        return Matching(problem.market, school)
+        return problem.decode(self.choice) if problem.decode else problem.options.school[self.choice]
+
+    @cached_property
+    def matching(self) -> Matching:
+        """Its market has the extra seats that the choice uses, as far as the model allows any."""
+        problem, market = self.problem, self.problem.market
+        if problem.ceiling is not problem.capacity:
+            load = Matching(market, self.school).load
+            market = market.with_capacity(np.clip(load, problem.capacity, problem.ceiling))
+        return Matching(market, self.school)
 
     @cached_property
     def audit(self) -> Audit:

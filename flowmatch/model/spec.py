@@ -1,11 +1,17 @@
-"""What all settings share: a frozen base that refuses unknown keys, and counts that may be shares."""
+"""What all settings share: a frozen base that refuses unknown keys, counts that may be shares, selectors."""
 
 import math
 import re
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
+
+from flowmatch.arrays import Ints
+from flowmatch.errors import InputError
+from flowmatch.market.market import Market
+from flowmatch.market.selectors import Selector, attribute, listing, parse_selector, plain_number
 
 
 class Spec(BaseModel):
@@ -43,3 +49,58 @@ def count_of(amount: int | str, whole: int) -> int:
     """An amount as an upper limit: a share of `whole` is rounded down."""
     share = share_of(amount)
     return int(amount) if share is None else math.floor(share * whole)
+
+
+#: Identifiers, or {attribute: value}.
+Selection = Annotated[
+    Selector,
+    PlainValidator(parse_selector),
+    WithJsonSchema({"type": ["object", "array", "string", "number"]}),
+]
+
+
+def _parse_per_school(value: Any) -> int | str | dict[str, str]:
+    if isinstance(value, Mapping) and set(value) == {"column"}:
+        return {"column": str(value["column"])}
+    if isinstance(value, str) and value[:1].isalpha():
+        return {"column": value}
+    try:
+        return parse_amount(value)
+    except ValueError as error:
+        raise ValueError(f"{error}, or the name of a column of the schools' table") from None
+
+
+#: An amount, or the column of the schools' table that holds one for each school.
+PerSchool = Annotated[
+    int | str | dict[str, str],
+    PlainValidator(_parse_per_school),
+    WithJsonSchema({"type": ["integer", "string", "object"]}),
+]
+
+
+def amounts_at(market: Market, setting: int | str | dict[str, str] | None, schools: Ints) -> list[Any]:
+    """The amount at each of these schools; None where the setting or the school's cell is empty."""
+    if not isinstance(setting, dict):
+        return [setting] * len(schools)
+    name = setting["column"]
+    cells = attribute(market, "school", name)
+    amounts, bad = [], []
+    for school in schools.tolist():
+        try:
+            amounts.append(parse_amount(plain_number(cells[school])) if cells[school].strip() else None)
+        except ValueError:
+            bad.append(f'"{cells[school]}" for {market.schools[school]}')
+    if bad:
+        raise InputError(
+            f'The column "{name}" holds {listing(bad)}. Give whole numbers, or shares such as 30%.'
+        )
+    if all(amount is None for amount in amounts):
+        raise InputError(f'The column "{name}" is empty for all these schools. Fill it in, or name another.')
+    return amounts
+
+
+def as_written(setting: Any) -> str:
+    """A setting for a sentence."""
+    if isinstance(setting, dict):
+        return f"the column {setting['column']}"
+    return f"{setting:,}" if isinstance(setting, int) else str(setting)

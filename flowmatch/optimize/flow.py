@@ -10,12 +10,15 @@ from flowmatch.clock import Clock
 from flowmatch.errors import SolverError
 from flowmatch.jit import compiled
 from flowmatch.model.network import Network
+from flowmatch.model.objectives import PreferenceIndex, WorstRank
 from flowmatch.model.problem import Problem
 from flowmatch.optimize.run import Run
 from flowmatch.solvers.base import FlowSolver
 from flowmatch.solvers.native.prices import least_prices
 from flowmatch.solvers.native.serial import serial_flow
 from flowmatch.solvers.native.transport import as_transport
+
+_PRICING_WORK = 20_000_000  # Arcs times shared capacities, past which exact seat prices would cost too much.
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,28 +83,70 @@ def solve_flow(run: Run, network: Network, solver: FlowSolver) -> Optima | None:
     """Minimises the leading objectives over the network, for a bound and perhaps the answer."""
     problem = run.problem
     run.clock.report("Solving the flow")
-    costs = [objective.costs(problem) for objective in problem.flow_objectives]
     run.stats |= {"variables": len(network.node), "rows": network.student_count + network.sink}
     run.stats.setdefault("build_seconds", run.clock.elapsed)
-    optima = find_optima(network, costs or [problem.options.cost], solver, run.clock)
+    optima = _optima_in_order(run, network, solver)
     if optima is None:
         run.infeasible = True
         return None
-    if costs:
-        run.prove(*optima.values)
     choice = pick_by_lottery(problem, optima, run.clock)
     if problem.needs_rows:
         run.offer(choice)
     else:
         run.accept(choice)
-        if len(costs) == len(problem.objectives):
-            run.prices = _seat_prices(problem, network, optima.prices)
+        if problem.network_objectives == problem.objectives and problem.flow_objectives:
+            run.prices = _seat_prices(problem, network, optima)
     return optima
 
 
-def _seat_prices(problem: Problem, network: Network, price: Ints) -> Floats | None:
-    """What one more seat is worth at each school, if the schools are the network's only limits."""
-    if network.sink != problem.market.nowhere or problem.decode or problem.constraints:
+def _optima_in_order(run: Run, network: Network, solver: FlowSolver) -> Optima | None:
+    problem, first, values = run.problem, None, list[int]()
+    for objective in problem.network_objectives or (PreferenceIndex(),):
+        if isinstance(objective, WorstRank):
+            worst, optima = _least_worst(network, objective.ranks(problem), solver, run.clock)
+        else:
+            optima = find_optima(network, [objective.costs(problem)], solver, run.clock)
+        if optima is None:
+            return None
+        first, network = first or optima, optima.network
+        values.append(worst if isinstance(objective, WorstRank) else optima.values[0])
+    assert first and optima
+    run.prove(*values[: len(problem.network_objectives)])
+    return replace(optima, values=tuple(values), prices=first.prices)
+
+
+def _least_worst(
+    network: Network, ranks: Ints, solver: FlowSolver, clock: Clock
+) -> tuple[int, Optima | None]:
+    """The least worst rank, by bisection, and all flows that keep to it."""
+    rank, free = ranks[network.option], np.zeros(len(ranks), np.int64)
+    low, high, optima = 0, int(rank.max(initial=0)), find_optima(network, [free], solver, clock)
+    while optima and low < high:
+        middle = (low + high) // 2
+        if within := find_optima(network.take(np.flatnonzero(rank <= middle)), [free], solver, clock):
+            high, optima = middle, within
+        else:
+            low = middle + 1
+    return high, optima
+
+
+def _seat_prices(problem: Problem, network: Network, optima: Optima) -> Floats | None:
+    """What one more seat is worth at each school, with the limits of all other rules as they are.
+
+    It is the school's least price when that of its parent is held at 0. `optima.prices` hold the sink's.
+    """
+    if (node := network.school_node) is None:
         return None
-    unit = problem.objectives[0].shown(problem, 1)
-    return np.maximum(price[:-1], 0) * float(unit)
+    price, parent, first = optima.prices, network.parent[node], problem.flow_objectives[0]
+    worth = np.maximum(price[node] - price[parent], 0)
+    if len(inner := np.unique(parent[(worth > 0) & (parent != network.sink)])):
+        if len(inner) * len(network.node) > _PRICING_WORK:
+            return None
+        flow = np.searchsorted(network.option, optima.choice)
+        transport = as_transport(network.with_costs(first.costs(problem)), flow)
+        for root in inner:
+            swap, rooted = np.arange(network.sink + 1, dtype=np.int32), np.zeros_like(price)
+            swap[[root, -1]] = swap[[-1, root]]
+            compiled(least_prices, len(network.node))(transport._replace(node=swap[transport.node]), rooted)
+            worth[parent == root] = np.maximum(rooted[node[parent == root]], 0)
+    return np.array([float(first.shown(problem, value)) for value in worth.tolist()])

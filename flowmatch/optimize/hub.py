@@ -23,8 +23,8 @@ _OBJECTIVES = {"preference_index", "unassigned", "rank_variance"}
 
 def hub_fits(market: Market, model: Model) -> bool:
     """Whether the model tells no unlisted school from another."""
-    plain = model == Model(minimize=model.minimize)
-    return market.open_ended and plain and {"preference_index"} <= set(model.minimize) <= _OBJECTIVES
+    fitting = market.open_ended and {"preference_index"} <= set(model.minimize) <= _OBJECTIVES
+    return fitting and not (model.rules() or model.lottery or model.place_unassigned)
 
 
 def hub_problem(market: Market, model: Model, seed: int) -> tuple[Problem, Network]:

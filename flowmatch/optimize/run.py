@@ -1,13 +1,16 @@
 """The state of one solve: the best answer and the best proof so far."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from flowmatch.arrays import Floats, Ints
-from flowmatch.clock import Clock
+from flowmatch.clock import Clock, OutOfTimeError
 from flowmatch.errors import SolverError
 from flowmatch.model.model import Model
 from flowmatch.model.problem import Problem, Solution
+from flowmatch.optimize.remarks import remarks
 from flowmatch.optimize.result import Result, Status
 from flowmatch.optimize.settings import SolverSettings
 
@@ -73,6 +76,15 @@ class Run:
     def done(self) -> bool:
         return self.infeasible or (self.best is not None and self.settled == len(self.bound))
 
+    def aside(self, problem: Problem, share: float, solve: Callable[["Run"], None]) -> "Run":
+        """The run of a related problem, solved quietly by `auto` in a share of the time left."""
+        limit = self.clock.left * share
+        update = {"name": "auto", "time_limit": max(limit, 1e-6) if math.isfinite(limit) else None}
+        run = Run(problem, self.settings.model_copy(update=update), Clock(limit))
+        with suppress(OutOfTimeError):
+            solve(run)
+        return run
+
     def report(self, stage: str) -> None:
         """Tells the user the best value and the bound of the first objective."""
         problem, first = self.problem, self.problem.objectives[0]
@@ -91,15 +103,16 @@ class Run:
             if best:
                 status = "optimal" if self.done else "feasible"
                 objectives = {
-                    one.key: one.audited(best) for one in problem.objectives if one.key in design.minimize
+                    one.label: one.audited(best) for one in problem.objectives if one.key in design.minimize
                 }
-                if not math.isclose(first.shown(problem, best.values[0]), objectives[first.key]):
+                if not math.isclose(first.shown(problem, best.values[0]), objectives[first.label]):
                     raise SolverError(f"The solver and the audit disagree about {first.key}.")
         elif best:
             status = "computed"
+        details, notes = remarks(best) if best else ({}, [])
         return Result(
             status=status,
-            market=problem.market,
+            market=best.matching.market if best else problem.market,
             model=design,
             seed=problem.lottery.seed,
             solver=self.solver,
@@ -111,8 +124,8 @@ class Run:
             interrupted=self.interrupted,
             seconds=self.clock.elapsed,
             stats=self.stats,
-            notes=tuple(self.notes),
-            details=self.details,
+            notes=(*problem.notes, *self.notes, *notes),
+            details=details | self.details,
         )
 
 

@@ -1,25 +1,32 @@
 """Chooses the route for a model, and sees that whatever happens there is an honest result."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
+from flowmatch.arrays import Ints
 from flowmatch.clock import Clock, OnProgress, OutOfTimeError
 from flowmatch.errors import InputError
 from flowmatch.market.market import Market
 from flowmatch.mechanisms import run_mechanism
+from flowmatch.mechanisms.da import deferred_acceptance
+from flowmatch.model.constraints.seats import Reserves
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Model
 from flowmatch.model.network import FlowRules, Network
 from flowmatch.model.problem import Problem
 from flowmatch.optimize import anytime
+from flowmatch.optimize.conflict import explain_conflict
 from flowmatch.optimize.flow import solve_flow
 from flowmatch.optimize.hub import hub_fits, hub_prices, hub_problem
 from flowmatch.optimize.mip import solve_mip
+from flowmatch.optimize.pose import check_rules, pose
 from flowmatch.optimize.result import Result
 from flowmatch.optimize.run import Run
 from flowmatch.optimize.settings import SolverSettings
 from flowmatch.optimize.stable import budget_of, da_choice, da_is_optimal, is_strict, out_of_reach
 from flowmatch.solvers import get_solver
-from flowmatch.solvers.base import FlowSolver, ProgramSolver
+from flowmatch.solvers.base import ProgramSolver
 
 
 def solve(
@@ -31,42 +38,71 @@ def solve(
 ) -> Result:
     """The best matching that the limits allow. After Ctrl-C it is the best so far, marked `interrupted`."""
     settings = settings or SolverSettings()
-    clock = Clock(settings.time_limit, progress)
-    if isinstance(model, Mechanism):
-        return _compute(market, model, settings, seed, clock)
-    hub = None
-    if hub_fits(market, model):
-        problem, hub = hub_problem(market, model, seed)
-    else:
-        problem = Problem.of(market, model, seed)
-    run = Run(problem, settings, clock)
+    clock, run, interrupted = Clock(settings.time_limit, progress), None, False
     try:
-        if hub is None:
-            solve_problem(run)
-        else:
+        if isinstance(model, Mechanism):
+            refuse_solver_for(model, settings)
+            run = Run(pose(market, model, settings, seed, clock), settings, clock)
+            run.route = "mechanism"
+            run.accept(run_mechanism(run.problem, model))
+        elif hub_fits(market, model):
+            check_rules(market, model)
+            problem, hub = hub_problem(market, model, seed)
+            run = Run(problem, settings, clock)
             _solve_with_hub(run, hub)
+        else:
+            run = Run(pose(market, model, settings, seed, clock), settings, clock)
+            solve_problem(run)
     except OutOfTimeError:
         pass
     except KeyboardInterrupt:
-        run.interrupted = True
-    if settings.name == "auto" and run.best is None and not run.infeasible and hub is None:
-        run.offer(da_choice(problem))
+        interrupted = True
+    if run is None:
+        nothing: dict[str, Any] = {"solver": settings.name, "route": "none", "seconds": clock.elapsed}
+        return Result(
+            status="unknown", market=market, model=model, seed=seed, interrupted=interrupted, **nothing
+        )
+    run.interrupted |= interrupted
+    if run.infeasible:
+        explain(run)
+    elif settings.name == "auto" and run.best is None and isinstance(model, Model) and not run.problem.decode:
+        run.offer(_da_choice(run.problem))
     return run.result()
 
 
-def _compute(
-    market: Market, mechanism: Mechanism, settings: SolverSettings, seed: int, clock: Clock
-) -> Result:
+def explain(run: Run) -> None:
+    """Finds the conflict in an infeasible run, in the time that it has left."""
+    run.clock.limit = 0 if run.interrupted else run.settings.hard_limit or math.inf
+    explain_conflict(run, solve_problem)
+
+
+def refuse_solver_for(mechanism: Mechanism, settings: SolverSettings) -> None:
     if settings.name not in ("auto", "native"):
         raise InputError(
             f"The mechanism {mechanism.mechanism} is a fixed procedure, which the solver {settings.name} "
             "cannot run. Use the solver auto, or a model such as sosm.",
             key=("solver", "name"),
         )
-    run = Run(Problem.of(market, mechanism, seed), settings, clock)
-    run.route = "mechanism"
-    run.accept(run_mechanism(run.problem, mechanism))
-    return run.result()
+
+
+def refuse_unfit(problem: Problem, network: Network | None, settings: SolverSettings) -> None:
+    """Raises InputError if the solver that is named takes only flows, and the problem is none."""
+    if (
+        settings.name == "auto"
+        or _is_flow(problem, network)
+        or isinstance(get_solver(settings.name), ProgramSolver)
+    ):
+        return
+    if settings.name == "native" and (_da_is_answer(problem) or anytime.applies(problem)):
+        return
+    beyond = [rule.key for rule in problem.constraints if rule.needs_rows(problem)]
+    beyond += [objective.key for objective in problem.objectives[len(problem.network_objectives) :]][:1]
+    cause = ", ".join(dict.fromkeys(beyond)) or "limits on groups that overlap, with neither inside the other"
+    raise InputError(
+        f"The solver {settings.name} cannot solve this model, which is more than a flow ({cause}). "
+        "The solvers auto, highs and cbc can.",
+        key=("solver", "name"),
+    )
 
 
 def _solve_with_hub(run: Run, network: Network) -> None:
@@ -78,32 +114,31 @@ def solve_problem(run: Run) -> None:
     """Takes the run as far as its solver and its limits allow."""
     problem, solver = run.problem, get_solver(run.solver)
     own = run.settings.name in ("auto", "native")
-    if own and da_is_optimal(problem):
+    if own and _da_is_answer(problem):
         run.route = "da"
-        if run.offer(da_choice(problem)) and run.best:
+        if run.offer(_da_choice(problem)) and run.best:
             run.prove(*run.best.values)
-        else:  # Not even the matching that is best for everyone has a low enough index.
+        else:  # Not even the matching that is best for everyone is good enough.
             run.infeasible = True
         return
     rules = problem.flow_rules()
     network = rules.network()
-    if network and not problem.needs_rows and problem.flow_objectives == problem.objectives:
+    refuse_unfit(problem, network, run.settings)
+    if network and _is_flow(problem, network):
         solve_flow(run, network, solver)
         return
 
-    searchable = own and anytime.applies(problem)
-    if not (searchable or run.settings.name == "auto" or isinstance(solver, ProgramSolver)):
-        raise _unfit(solver)
     run.clock.limit = run.settings.hard_limit or math.inf
-    if network and (own or (problem.flow_objectives and not problem.needs_rows)):
+    narrows = bool(problem.network_objectives) and not problem.needs_rows
+    if network and (own or narrows):
         optima = solve_flow(run, network, solver)
         if optima is None or run.done:
             return
-        if problem.flow_objectives and not problem.needs_rows:
+        if narrows:
             rules = FlowRules.of_network(problem.options, optima.network)
     if own:
-        run.offer(da_choice(problem))
-    if searchable and not run.done:
+        run.offer(_da_choice(problem))
+    if own and not run.done and anytime.applies(problem):
         anytime.solve(run)
     if run.done or run.settings.name == "native":
         return
@@ -114,15 +149,29 @@ def solve_problem(run: Run) -> None:
     solve_mip(run, rules, solver, warm=own)
 
 
-def _presolve(run: Run, rules: FlowRules) -> None:
-    problem, budget = run.problem, budget_of(run.problem)
-    if run.settings.shortcuts and budget is not None and is_strict(problem.options, problem.capacity):
-        rules.forbid(out_of_reach(problem.options, problem.capacity, budget))
+def _is_flow(problem: Problem, network: Network | None) -> bool:
+    return network is not None and not problem.needs_rows and problem.network_objectives == problem.objectives
 
 
-def _unfit(solver: FlowSolver) -> InputError:
-    return InputError(
-        f"The solver {solver.name} cannot solve this model, which is more than a flow. The solvers "
-        "auto, highs and cbc can.",
-        key=("solver", "name"),
+def _da_is_answer(problem: Problem) -> bool:
+    """With reserves, DA over the classes of seats is as good for everyone as DA is without them."""
+    if problem.seats is None:
+        return da_is_optimal(problem)
+    others = tuple(rule for rule in problem.constraints if not isinstance(rule, Reserves))
+    return problem.flow_objectives == problem.objectives and da_is_optimal(
+        replace(problem, constraints=others)
     )
+
+
+def _da_choice(problem: Problem) -> Ints:
+    if (seats := problem.seats) is None:
+        return da_choice(problem)
+    return seats.origin[deferred_acceptance(seats.options, seats.capacity)]
+
+
+def _presolve(run: Run, rules: FlowRules) -> None:
+    """Its proof needs only the budget and the most seats there could be, so other rules leave it true."""
+    problem, budget = run.problem, budget_of(run.problem)
+    applies = run.settings.shortcuts and problem.seats is None
+    if applies and budget is not None and is_strict(problem.options, problem.ceiling):
+        rules.forbid(out_of_reach(problem.options, problem.ceiling, budget))

@@ -1,11 +1,59 @@
 """What a constraint is: a setting, the rows that enforce it, and its own check of a matching."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from flowmatch.arrays import Bools, Ints
+from flowmatch.market.market import Market
+from flowmatch.market.selectors import listing
 
 if TYPE_CHECKING:
     from flowmatch.model.formulation import Formulation
     from flowmatch.model.network import FlowRules
     from flowmatch.model.problem import Problem, Solution
+
+Rule = TypeVar("Rule")
+Found = TypeVar("Found")
+
+#: Given each student's school and each school's load: the schools that may take some more students.
+Gate = Callable[[Ints, Ints, Ints], Bools]
+#: What a rule looks up in the market, by the key below the rule's own that an error would be about.
+Lookups = dict[str, Callable[[Market], Any]]
+
+
+class Ladder(NamedTuple):
+    """Ever looser forms of a rule: for each of `steps`, the rule, and the change in words."""
+
+    steps: Sequence[Any]
+    rule: Callable[[Any], "Constraint"]
+    say: Callable[[Any], str]
+    path: tuple[str | int, ...] | None = None  # The setting that takes a step as its value, if one does.
+
+
+def per_market(method: Callable[[Rule, Market], Found]) -> Callable[[Rule, Market], Found]:
+    """Keeps what a rule has looked up in a market."""
+
+    @wraps(method)
+    def cached(rule: Rule, market: Market) -> Found:
+        known = vars(rule).get(f"_{method.__name__}")
+        if known is None or known[0] is not market:
+            known = vars(rule)[f"_{method.__name__}"] = market, method(rule, market)
+        return known[1]
+
+    return cached
+
+
+def named(names: Sequence[str], positions: Ints) -> str:
+    return listing([names[position] for position in positions.tolist()])
+
+
+def mask(count: int, positions: Ints) -> Bools:
+    marked = np.zeros(count, bool)
+    marked[positions] = True
+    return marked
 
 
 class Constraint:
@@ -16,7 +64,9 @@ class Constraint:
     setting: ClassVar[Any]
     #: Whether it still holds after an empty seat goes to the claimant of highest priority, and after every
     #: student moves to as good a school in a stable matching. The shortcuts need that of all constraints.
-    monotone: ClassVar[bool] = False
+    monotone: bool = False
+    #: False if it allows matchings that would be ruled out without it. No relaxation may drop such a rule.
+    restricts: ClassVar[bool] = True
 
     def __init__(self, value: Any, *place: str | int) -> None:
         self.value = value
@@ -27,6 +77,15 @@ class Constraint:
     def from_setting(cls, value: Any) -> list[Self]:
         """The rules that a setting stands for; a list of rules gives several."""
         return [] if value is False else [cls(value)]
+
+    @property
+    def text(self) -> str:
+        """The rule in words."""
+        return self.key
+
+    def lookups(self) -> Lookups:
+        """Each raises InputError if the rule names what the market lacks."""
+        return {}
 
     def needs_rows(self, problem: "Problem") -> bool:
         """Whether `restrict` falls short of the whole rule, so that no flow can carry it."""
@@ -41,3 +100,54 @@ class Constraint:
     def check(self, solution: "Solution") -> str | None:
         """How the solution breaks the rule, or None."""
         raise NotImplementedError
+
+    def remarks(self, solution: "Solution") -> tuple[dict[str, Any], list[str]]:
+        """What a result should tell of the rule: details and notes."""
+        return {}, []
+
+    def gate(self, problem: "Problem", waiting: Bools) -> Gate | None:
+        """Where the rule lets `waiting` students be placed afterwards; None if anywhere."""
+        return None
+
+    def reason(self, problem: "Problem") -> str | None:
+        """Why no matching can keep the rule, where plain counting shows it."""
+        return None
+
+    def ladders(self, problem: "Problem") -> list[Ladder]:
+        """The ways to loosen the rule, when it is in a conflict."""
+        return []
+
+    def raised(self, limit: int, top: int) -> Ladder:
+        """The ladder of a rule whose setting is an upper limit."""
+        say = f"Raise {self.key} from {limit:,} to {{:,}}"
+        return Ladder(range(limit + 1, top + 1), type(self), say.format, self.path)
+
+
+class StudentRule(Constraint):
+    """A rule that holds or fails for each student apart, so that it is loosened by exempting some."""
+
+    def broken(self, solution: "Solution") -> Ints:
+        """The students for whom it fails, by the matching and its audit."""
+        raise NotImplementedError
+
+    def banned(self, problem: "Problem") -> Ints:
+        """The options that it rules out."""
+        return np.zeros(0, np.int64)
+
+    def restrict(self, problem: "Problem", rules: "FlowRules") -> None:
+        rules.forbid(self.banned(problem))
+
+    def add_rows(self, mip: "Formulation", excuse: Ints | None = None) -> None:
+        """States the whole rule, but for the students whose column in `excuse` is 1."""
+
+    def check(self, solution: "Solution") -> str | None:
+        if not len(students := self.broken(solution)):
+            return None
+        return f"{self.text}: not so for {named(solution.problem.market.students, students)}."
+
+
+class Ban(StudentRule):
+    """A rule that only rules options out."""
+
+    def needs_rows(self, problem: "Problem") -> bool:
+        return False

@@ -2,29 +2,34 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
 from pydantic import NonNegativeInt
 
-from flowmatch.model.constraints.base import Constraint
+from flowmatch.arrays import Ints, firsts
+from flowmatch.model.constraints.base import Constraint, Ladder
 from flowmatch.model.objectives import PreferenceIndex
-from flowmatch.model.spec import Amount, count_of
-from flowmatch.model.violations import (
-    Measure,
-    count_violations,
-    forbid_violations,
-    has_empty_seat_claim,
-    violation_total,
-)
+from flowmatch.model.spec import Amount, as_written, count_of
+from flowmatch.model.violations import Measure, forbid_violations, violated, violation_total, wanted
 
 if TYPE_CHECKING:
     from flowmatch.model.formulation import Formulation
     from flowmatch.model.problem import Problem, Solution
 
 
+def violators(solution: "Solution") -> Ints:
+    """The student of each violated pair as constraints count them: after the lottery, and with reserves."""
+    problem = solution.problem
+    if problem.seats:
+        return problem.seats.violators(solution.school)
+    drawn = problem.options.student[violated(problem.options, solution.choice)]
+    audited = solution.audit.violations_by_student
+    by_student = np.maximum(audited, np.bincount(drawn, minlength=len(audited)))
+    return np.repeat(np.arange(len(audited)), by_student)
+
+
 def _violations(solution: "Solution", measure: Measure) -> int:
-    """The count that a constraint limits: the audit's, or more once a lottery has broken the ties."""
-    return max(
-        solution.audit.metrics[measure], count_violations(solution.problem.options, solution.choice, measure)
-    )
+    students = violators(solution)
+    return len(students) if measure == "violated_pairs" else int(firsts(students).sum())
 
 
 class Stable(Constraint):
@@ -33,16 +38,21 @@ class Stable(Constraint):
     key = "stable"
     setting = bool
     monotone = True
+    text = "The matching is stable"
 
     def add_rows(self, mip: "Formulation") -> None:
         forbid_violations(mip, mip.problem.options, no_waste=True)
 
     def check(self, solution: "Solution") -> str | None:
-        problem = solution.problem
-        wasteful = has_empty_seat_claim(problem.options, problem.capacity, solution.choice)
-        if wasteful or _violations(solution, "violated_pairs") or not solution.audit.metrics["stable"]:
+        options, room = solution.problem.options, solution.matching.load < solution.problem.capacity
+        wasteful = room[options.school[wanted(options, solution.choice)]].any()
+        if wasteful or solution.audit.claims_empty_seat.any() or len(violators(solution)):
             return "The matching is not stable."
         return None
+
+    def ladders(self, problem: "Problem") -> list[Ladder]:
+        budgets, say = range(problem.options.student_count + 1), "Replace it with max_violated_students: {:,}"
+        return [Ladder(budgets, MaxViolatedStudents, say.format)]
 
 
 class Budget(Constraint):
@@ -51,6 +61,13 @@ class Budget(Constraint):
     setting = Amount
     monotone = True
     measure: ClassVar[Measure]
+
+    @property
+    def text(self) -> str:
+        return f"At most {as_written(self.value)} {self.measure.replace('_', ' ')}"
+
+    def ladders(self, problem: "Problem") -> list[Ladder]:
+        return [self.raised(self.limit(problem), len(problem.options))]
 
     def limit(self, problem: "Problem") -> int:
         return count_of(self.value, problem.options.student_count)
@@ -91,6 +108,13 @@ class MaxPreferenceIndex(Constraint):
     key = "max_preference_index"
     setting = NonNegativeInt
     monotone = True
+
+    @property
+    def text(self) -> str:
+        return f"A preference index of at most {self.value:,}"
+
+    def ladders(self, problem: "Problem") -> list[Ladder]:
+        return [self.raised(self.value, int(problem.market.unassigned_cost.sum()))]
 
     def add_rows(self, mip: "Formulation") -> None:
         mip.at_most("index", PreferenceIndex().total(mip), min(self.value, 2**50))

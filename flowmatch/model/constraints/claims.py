@@ -1,0 +1,92 @@
+"""The two halves of stability, apart: no wanted seat stays empty, and some students are never violated."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from pydantic import PlainValidator, TypeAdapter, ValidationError
+
+from flowmatch.arrays import Bools, Ints
+from flowmatch.market.market import Market
+from flowmatch.market.selectors import describe, select
+from flowmatch.model.constraints.base import Lookups, StudentRule, mask, per_market
+from flowmatch.model.constraints.stability import violators
+from flowmatch.model.program import Terms
+from flowmatch.model.spec import Selection
+from flowmatch.model.violations import as_well_placed, protect_students, wanted
+
+if TYPE_CHECKING:
+    from flowmatch.model.formulation import Formulation
+    from flowmatch.model.problem import Solution
+
+_Scope = bool | Literal["open_schools"]
+
+
+def _parse_scope(value: Any) -> Any:
+    try:
+        return value if value == "open_schools" else TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        raise ValueError("Give true, false or open_schools") from None
+
+
+class NoWaste(StudentRule):
+    """No empty-seat claim. With `open_schools` for true, claims on schools that hold nobody are allowed."""
+
+    key = "no_waste"
+    setting = Annotated[_Scope, PlainValidator(_parse_scope, json_schema_input_type=_Scope)]
+
+    def __init__(self, value: _Scope) -> None:
+        super().__init__(value)
+        self.monotone = value is True
+
+    @property
+    def text(self) -> str:
+        return f"Nobody prefers {'a' if self.value is True else 'an open'} school with an empty seat"
+
+    def add_rows(self, mip: "Formulation", excuse: Ints | None = None) -> None:
+        options = mip.problem.options.with_own_ties()
+        real, schools = np.flatnonzero(options.placed), np.arange(options.nowhere)
+        seats, most = np.minimum([mip.problem.capacity, mip.problem.ceiling], options.student_count + 1)
+        school, row, full = options.school[real], np.arange(len(real)), mip.add_columns("full", len(schools))
+        mip.add_rows("filled", len(schools), (school, real, 1), (schools, full, -seats), lower=0)
+        owner, other, sign, constant = as_well_placed(mip, options, real)
+        terms: list[Terms] = [(owner, other, sign), (row, full[school], 1)]
+        if self.value is not True:
+            shut = mip.add_columns("shut", len(schools))
+            mip.add_rows("shut", len(schools), (school, real, 1), (schools, shut, most), upper=most)
+            terms.append((row, shut[school], 1))
+        if excuse is not None:
+            terms.append((row, excuse[options.student[real]], 1))
+        mip.add_rows("waste", len(real), *terms, lower=1 - constant)
+
+    def broken(self, solution: "Solution") -> Ints:
+        if self.value is True:
+            return np.flatnonzero(solution.audit.claims_empty_seat)
+        options, load = solution.problem.options.with_own_ties(), solution.matching.load
+        better, roomy = wanted(options, solution.choice), (load > 0) & (load < solution.problem.capacity)
+        return np.unique(options.student[better[roomy[options.school[better]]]])
+
+
+class Protect(StudentRule):
+    """These students' priorities are never violated: identifiers, or {attribute: value}."""
+
+    key = "protect"
+    setting = Selection
+    monotone = True
+
+    @property
+    def text(self) -> str:
+        return f"No priority is violated of the {describe('student', self.value)}"
+
+    def lookups(self) -> Lookups:
+        return {"": self.students}
+
+    @per_market
+    def students(self, market: Market) -> Bools:
+        return mask(len(market.students), select(market, "student", self.value))
+
+    def add_rows(self, mip: "Formulation", excuse: Ints | None = None) -> None:
+        protect_students(mip, self.students(mip.problem.market), excuse)
+
+    def broken(self, solution: "Solution") -> Ints:
+        students = np.unique(violators(solution))
+        return students[self.students(solution.problem.market)[students]]

@@ -1,0 +1,216 @@
+"""Limits on who and how many attend: quotas, capacity that schools share, and least enrolment."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from flowmatch.arrays import Bools, Ints
+from flowmatch.errors import InputError
+from flowmatch.market.market import Market
+from flowmatch.market.selectors import attribute, categories, listing, select
+from flowmatch.model.constraints.base import per_market
+from flowmatch.model.constraints.counts import CountRule, Places, Range
+from flowmatch.model.network import FlowRules
+from flowmatch.model.spec import PerSchool, Selection, Spec, share_of
+
+if TYPE_CHECKING:
+    from flowmatch.model.formulation import Formulation
+    from flowmatch.model.problem import Problem, Solution
+
+
+class QuotaSetting(Range):
+    """Limits on a group of students at each of some schools."""
+
+    schools: Selection | None = None
+    """Identifiers, or {attribute: value}. The default is all schools."""
+
+    students: Selection | None = None
+    """Identifiers, or {attribute: value}. The default is all students."""
+
+    min: PerSchool | None = None
+    """Seats, a share of the school's enrolment, or a column of the schools' table."""
+
+    max: PerSchool | None = None
+    """Seats, a share of the school's enrolment, or a column of the schools' table."""
+
+
+class Quota(CountRule):
+    """A list of {schools, students, min, max}: at each school, in seats or as shares of enrolment."""
+
+    key = "quotas"
+    setting = tuple[QuotaSetting, ...]
+
+    @property
+    def text(self) -> str:
+        return f"At each of {self.where}: {self.limits_text}".replace("each of all schools", "every school")
+
+    def seats_for(self, amount: Any, side: str, capacity: int) -> int | None:
+        return None if isinstance(amount, str) else amount
+
+    @per_market
+    def shares(self, market: Market) -> list[tuple[Ints, Ints]]:
+        """For each side, by school: a and b such that the share holds when a * count + b * enrolled >= 0."""
+        sides: list[tuple[Ints, Ints]] = []
+        for side, sign in (("min", 1), ("max", -1)):
+            shares = [share_of(amount or 0) for amount in self.amounts(market, side)]
+            simple = {
+                one: _simplest(sign * one, len(market.students)) for one in set(shares) if one is not None
+            }
+            pairs = [
+                (0, 0) if one is None else (sign * simple[one].denominator, -simple[one].numerator)
+                for one in shares
+            ]
+            a, b = np.array(pairs, np.int64).reshape(-1, 2).T
+            binding = (b < 0) | (a + b < 0)
+            sides.append((a * binding, b * binding))
+        return sides
+
+    def holds(self, market: Market, count: Ints, enrolled: Ints) -> Bools:
+        within = [a * count + b * enrolled >= 0 for a, b in self.shares(market)]
+        return super().holds(market, count, enrolled) & within[0] & within[1]
+
+    def needs_rows(self, problem: "Problem") -> bool:
+        return any(a.any() for a, _ in self.shares(problem.market))
+
+    def add_rows(self, mip: "Formulation") -> None:
+        if not self.needs_rows(mip.problem):
+            return
+        totals, count = [], len(self.places(mip.problem.market).names)
+        row = np.arange(count)
+        for everyone in (False, True):  # Counts as variables of their own give the solver far better cuts.
+            totals.append(mip.add_columns("count", count, mip.problem.options.student_count))
+            held = *self.options_in(mip.problem, everyone=everyone), 1
+            mip.add_rows("count", count, held, (row, totals[-1], -1), lower=0, upper=0)
+        for a, b in self.shares(mip.problem.market):
+            mip.add_rows("share", count, (row, totals[0], a), (row, totals[1], b), lower=0)
+
+
+def _simplest(share: Fraction, students: int) -> Fraction:
+    """The least fraction of at most `students` that is no less than `share`. As a floor it is the same."""
+    if share.denominator <= max(students, 1):
+        return share
+    bottom = np.arange(1, max(students, 1) + 1)
+    top = -(-share.numerator * bottom // share.denominator)
+    best = np.argmin(top / bottom)
+    return Fraction(int(top[best]), int(bottom[best]))
+
+
+class SharedSetting(Range):
+    """A limit on several schools together."""
+
+    schools: Selection | None = None
+    """Identifiers, or {attribute: value}. The default is all schools."""
+
+    by: str | None = None
+    """An attribute of schools: those with the same value share one limit."""
+
+    max: PerSchool | None = None
+    """Students in all: a number, a share of the schools' seats, or a column of the schools' table."""
+
+    min: PerSchool | None = None
+    """The same, as a floor."""
+
+
+class SharedCapacity(CountRule):
+    """A list of {schools, max}: these schools together hold at most so many students."""
+
+    key = "shared_capacity"
+    setting = tuple[SharedSetting, ...]
+
+    @property
+    def text(self) -> str:
+        return f"At {self.where} together{f', by {self.value.by}' * bool(self.value.by)}: {self.limits_text}"
+
+    @per_market
+    def places(self, market: Market) -> Places:
+        schools = select(market, "school", self.value.schools)
+        if self.value.by is None:
+            return Places(schools, np.zeros_like(schools), [f"the group of {self.where}"])
+        values = attribute(market, "school", self.value.by)
+        schools = schools[np.array([bool(value.strip()) for value in values[schools]], bool)]
+        if not len(schools):
+            raise InputError(f'The attribute "{self.value.by}" is empty for all these schools.')
+        names, group = categories(values[schools])
+        return Places(schools, group, names)
+
+
+class EnrolmentSetting(Spec):
+    """The fewest students that a school runs with."""
+
+    min: PerSchool
+    """A number, a share of the school's capacity, or a column of the schools' table."""
+
+    may_close: bool = False
+    """Whether a school may hold nobody instead."""
+
+    schools: Selection | None = None
+    """Identifiers, or {attribute: value}. The default is all schools."""
+
+
+def _long_form(value: Any) -> Any:
+    short = not isinstance(value, Mapping | EnrolmentSetting) or (
+        isinstance(value, Mapping) and "column" in value
+    )
+    return {"min": value} if short else value
+
+
+class MinEnrolment(CountRule):
+    """Each school holds at least so many students: a number, or {min, may_close, schools}."""
+
+    key = "min_enrolment"
+    setting = Annotated[
+        EnrolmentSetting, BeforeValidator(_long_form, json_schema_input_type=EnrolmentSetting | int | str)
+    ]
+
+    @property
+    def text(self) -> str:
+        where = "every school" if self.value.schools is None else f"each of {self.where}"
+        return f"At {where}: {self.limits_text}{', or none' * self.value.may_close}"
+
+    def holds(self, market: Market, count: Ints, enrolled: Ints) -> Bools:
+        return super().holds(market, count, enrolled) | ((count == 0) & self.value.may_close)
+
+    def needs_rows(self, problem: "Problem") -> bool:
+        return self.value.may_close and bool((self.seats(problem.market)[0] > 1).any())
+
+    def restrict(self, problem: "Problem", rules: FlowRules) -> None:
+        if not self.value.may_close:
+            super().restrict(problem, rules)
+            return
+        (group, option), (least, _) = self.options_in(problem), self.seats(problem.market)
+        seats = self.places(problem.market).total(problem.ceiling)
+        rules.forbid(option[(np.minimum(np.bincount(group, minlength=len(least)), seats) < least)[group]])
+
+    def add_rows(self, mip: "Formulation") -> None:
+        problem = mip.problem
+        if not self.needs_rows(problem):
+            return
+        (group, option), (least, _) = self.options_in(problem), self.seats(problem.market)
+        seats = self.places(problem.market).total(problem.ceiling)
+        least, most = np.minimum([least, seats], problem.options.student_count + 1)
+        row, runs = np.arange(len(least)), mip.add_columns("runs", len(least))
+        mip.add_rows("least", len(row), (group, option, 1), (row, runs, -least), lower=0)
+        mip.add_rows("closed", len(row), (group, option, 1), (row, runs, -most), upper=0)
+        # Implied for whole numbers, but without these rows the bound lets a school be a little open.
+        each = np.arange(len(option))
+        mip.add_rows("attends", len(each), (each, option, 1), (each, runs[group], -1), upper=0)
+
+    def reason(self, problem: "Problem") -> str | None:
+        return None if self.value.may_close else super().reason(problem)
+
+    def remarks(self, solution: "Solution") -> tuple[dict[str, Any], list[str]]:
+        if not self.value.may_close:
+            return {}, []
+        market = solution.problem.market
+        places = self.places(market)
+        empty = (solution.matching.load == 0) & (market.capacity > 0)
+        closed = [
+            places.names[at] for at in np.flatnonzero(empty[places.school] & (self.seats(market)[0] > 0))
+        ]
+        note = (
+            f"Closed schools: {listing(closed)}. Students who prefer them count among the empty-seat claims."
+        )
+        return {"closed_schools": closed}, [note if closed else "No school closes."]

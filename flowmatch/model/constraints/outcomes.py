@@ -1,0 +1,166 @@
+"""Floors under what students get: a worst rank, a number left out, or another matching."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, PositiveInt
+
+from flowmatch.arrays import Bools, Ints
+from flowmatch.errors import InputError
+from flowmatch.market.audit import Audit
+from flowmatch.market.market import Market
+from flowmatch.market.matching import Matching
+from flowmatch.market.selectors import describe, select
+from flowmatch.model.constraints.base import Ban, Constraint, Ladder, Lookups, mask, per_market
+from flowmatch.model.network import FlowRules, Limits
+from flowmatch.model.spec import Amount, Selection, Spec, as_written, count_of
+
+if TYPE_CHECKING:
+    from flowmatch.model.problem import Problem, Solution
+
+
+class MaxRank(Ban):
+    """Nobody is placed below this choice. Students may still be left unassigned."""
+
+    key = "max_rank"
+    setting = PositiveInt
+
+    @property
+    def text(self) -> str:
+        return f"Nobody is placed below choice {self.value:,}"
+
+    def banned(self, problem: "Problem") -> Ints:
+        return np.flatnonzero(problem.options.placed & (problem.options.cost >= min(self.value, 2**30)))
+
+    def broken(self, solution: "Solution") -> Ints:
+        return np.flatnonzero(solution.audit.placed & (solution.audit.cost >= min(self.value, 2**30)))
+
+    def ladders(self, problem: "Problem") -> list[Ladder]:
+        return [self.raised(self.value, int(problem.market.unassigned_cost.max(initial=0)))]
+
+
+class MaxUnassigned(Constraint):
+    """At most this many students are unassigned: a number, or a share such as 1%."""
+
+    key = "max_unassigned"
+    setting = Amount
+    monotone = True
+
+    @property
+    def text(self) -> str:
+        return f"At most {as_written(self.value)} of the students are unassigned"
+
+    def limit(self, problem: "Problem") -> int:
+        return count_of(self.value, problem.options.student_count)
+
+    def needs_rows(self, problem: "Problem") -> bool:
+        return False
+
+    def restrict(self, problem: "Problem", rules: FlowRules) -> None:
+        unassigned = problem.options.unassigned
+        if limit := self.limit(problem):
+            rules.limit(Limits(np.zeros_like(unassigned), unassigned, np.array([0]), np.array([limit])))
+        else:
+            rules.forbid(unassigned)
+
+    def check(self, solution: "Solution") -> str | None:
+        count = int((~solution.audit.placed).sum())
+        return f"{self.text}: there are {count:,}." if count > self.limit(solution.problem) else None
+
+    def reason(self, problem: "Problem") -> str | None:
+        options, limit, seats = problem.options, self.limit(problem), int(problem.ceiling.sum())
+        if options.student_count - seats > limit:
+            return f"Students: {options.student_count:,}; seats: {seats:,}."
+        hopeful = np.unique(options.student[np.append(problem.ceiling, 0)[options.school] > 0])
+        if (hopeless := options.student_count - len(hopeful)) > limit:
+            return f"Students who list no school that could take them: {hopeless:,}."
+        return None
+
+    def ladders(self, problem: "Problem") -> list[Ladder]:
+        return [self.raised(self.limit(problem), problem.options.student_count)]
+
+
+class Baseline(Spec):
+    """What students are compared with. Loading a scenario fills in what `name` refers to."""
+
+    name: str | None = None
+    """A named model, a model's file, or a table with the columns student and school."""
+
+    model: dict[str, Any] | None = None
+    """A model or a mechanism, written out."""
+
+    matching: dict[str, str | None] | None = None
+    """{student: school}. Those left out were unassigned."""
+
+    students: Selection | None = None
+    """Who is to be no worse off. The default is everyone."""
+
+
+def _long_form(value: Any) -> Any:
+    if isinstance(value, Baseline):
+        return value
+    if isinstance(value, Matching):
+        return {"matching": value.to_dict()}
+    if isinstance(value, BaseModel):
+        return {"model": value.model_dump(mode="json", exclude_unset=True)}
+    if not isinstance(value, Mapping):
+        return {"name": str(value)}
+    if not {"name", "model", "matching", "students"} & set(value):
+        return {"model": value}
+    if not {"name", "model", "matching"} & set(value):
+        raise ValueError("Say what to compare with, such as {model: sosm, students: {low_income: yes}}")
+    return {
+        "name" if key in ("model", "matching") and isinstance(one, str) else key: one
+        for key, one in value.items()
+    }
+
+
+class NoWorseThan(Ban):
+    """Nobody is worse off than under this model, or in the matching that this file holds."""
+
+    key = "no_worse_than"
+    setting = Annotated[Baseline, BeforeValidator(_long_form, json_schema_input_type=str | dict[str, Any])]
+    monotone = True
+    _worst: tuple[Market, Ints] | None = None
+
+    @property
+    def text(self) -> str:
+        who = (
+            "Nobody is"
+            if self.value.students is None
+            else f"No {describe('student', self.value.students)} are"
+        )
+        return f"{who} worse off than under {self.value.name or 'the baseline'}"
+
+    def lookups(self) -> Lookups:
+        return {"students": self.students, "": self.given}
+
+    @per_market
+    def students(self, market: Market) -> Bools:
+        return mask(len(market.students), select(market, "student", self.value.students))
+
+    @per_market
+    def given(self, market: Market) -> Matching | None:
+        """The baseline if it is a matching, and None if it is a model."""
+        if self.value.matching is None and self.value.model is None:
+            raise InputError(f'Only a scenario can look up "{self.value.name}". Give a model or a matching.')
+        return None if self.value.matching is None else Matching.from_dict(market, self.value.matching)
+
+    def worst(self, problem: "Problem") -> Ints:
+        """The highest cost that each student may have."""
+        if self._worst is None or self._worst[0] is not problem.market:
+            market = problem.market
+            baseline = problem.baseline if self.value.matching is None else self.given(market)
+            assert baseline is not None, "optimize.pose solves the model that this rule names"
+            self._worst = (
+                market,
+                np.where(self.students(market), Audit(baseline).cost, market.unassigned_cost),
+            )
+        return self._worst[1]
+
+    def banned(self, problem: "Problem") -> Ints:
+        return np.flatnonzero(problem.options.cost > self.worst(problem)[problem.options.student])
+
+    def broken(self, solution: "Solution") -> Ints:
+        return np.flatnonzero(solution.audit.cost > self.worst(solution.problem))

@@ -1,0 +1,179 @@
+"""Rules about particular students: where they must go, where they may not, and with whom."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import PlainValidator, TypeAdapter
+
+from flowmatch.arrays import Bools, Ints, firsts, order_by, spans
+from flowmatch.market.build import as_text
+from flowmatch.market.market import Market
+from flowmatch.market.selectors import attribute, categories, describe, listing, select
+from flowmatch.model.constraints.base import Ban, Gate, Lookups, StudentRule, mask, named, per_market
+from flowmatch.model.spec import Selection, Spec
+
+if TYPE_CHECKING:
+    from flowmatch.model.formulation import Formulation
+    from flowmatch.model.problem import Problem, Solution
+
+
+class Placement(Spec):
+    """Some students and some schools."""
+
+    students: Selection
+    """Identifiers, or {attribute: value}."""
+
+    schools: Selection
+    """Identifiers, or {attribute: value}."""
+
+
+def _placements(schools: Any) -> Any:
+    """The type of {student: schools}, or of a list of placements."""
+
+    def parse(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return TypeAdapter(dict[str, schools]).validate_python(
+                {as_text(key): value[key] for key in value}
+            )
+        if not isinstance(value, list | tuple):
+            raise ValueError("Give {student: school}, or a list of {students, schools}")
+        return TypeAdapter(tuple[Placement, ...]).validate_python(value)
+
+    forms = dict[str, schools] | tuple[Placement, ...]
+    return Annotated[forms, PlainValidator(parse, json_schema_input_type=forms)]
+
+
+class _Placing(Ban):
+    """Its value is a pair of selectors: students, and schools or None for being unassigned."""
+
+    inside: ClassVar[bool]
+
+    @classmethod
+    def from_setting(cls, value: Any) -> list[Self]:
+        if isinstance(value, Mapping):
+            return [cls(([student], schools), student) for student, schools in value.items()]
+        return [cls((entry.students, entry.schools), at) for at, entry in enumerate(value)]
+
+    @property
+    def text(self) -> str:
+        students, schools = self.value
+        who = listing(students) if isinstance(students, list) else f"The {describe('student', students)}"
+        if schools is None:
+            return f"{who} must be unassigned"
+        where = listing(schools) if isinstance(schools, list) else describe("school", schools)
+        return f"{who} {'must' if self.inside else 'may not'} attend {where}"
+
+    def lookups(self) -> Lookups:
+        return {"students": self.students, "schools": self.allowed}
+
+    @per_market
+    def students(self, market: Market) -> Ints:
+        return select(market, "student", self.value[0])
+
+    @per_market
+    def allowed(self, market: Market) -> Bools:
+        """By school, and last for being unassigned."""
+        schools = self.value[1]
+        chosen = np.array([market.nowhere]) if schools is None else select(market, "school", schools)
+        return mask(market.nowhere + 1, chosen) == self.inside
+
+    def banned(self, problem: "Problem") -> Ints:
+        options, students = problem.options, self.students(problem.market)
+        _, own = spans(options.start[students], options.start[students + 1])
+        return own[~self.allowed(problem.market)[options.school[own]]]
+
+    def broken(self, solution: "Solution") -> Ints:
+        students = self.students(solution.problem.market)
+        return students[~self.allowed(solution.problem.market)[solution.school[students]]]
+
+    def gate(self, problem: "Problem", waiting: Bools) -> Gate | None:
+        if not waiting[self.students(problem.market)].any():
+            return None
+        bound, allowed = set(self.students(problem.market).tolist()), self.allowed(problem.market)[:-1]
+        return lambda _school, _load, students: allowed | bound.isdisjoint(students.tolist())
+
+
+class Fix(_Placing):
+    """Placements that must be made: {student: school}, or a list of {students, schools}."""
+
+    key = "fix"
+    setting = _placements(Selection | None)
+    inside = True
+
+    def reason(self, problem: "Problem") -> str | None:
+        market, options, students = problem.market, problem.options, self.students(problem.market)
+        banned = np.bincount(options.student[self.banned(problem)], minlength=options.student_count)
+        if len(stuck := students[(banned == np.diff(options.start))[students]]):
+            why = "did not list it, or may not attend it" if market.ranked_only else "did not list it"
+            return f"{named(market.students, stuck)} {why}."
+        seats = int(np.append(problem.ceiling, len(students))[self.allowed(market)].sum())
+        return f"Students: {len(students):,}; seats: {seats:,}." if seats < len(students) else None
+
+
+class Forbid(_Placing):
+    """Placements that may not be made: {student: [schools]}, or a list of {students, schools}."""
+
+    key = "forbid"
+    setting = _placements(Selection)
+    inside = False
+
+
+class Together(StudentRule):
+    """Students with the same value of this attribute, if any, share a school or are all unassigned."""
+
+    key = "together"
+    setting = str
+
+    @property
+    def text(self) -> str:
+        return f"Students with the same {self.value} share one outcome"
+
+    def lookups(self) -> Lookups:
+        return {"": self.heads}
+
+    @per_market
+    def heads(self, market: Market) -> Ints:
+        """For each student, the first student with the same value; or themselves, if they have none."""
+        labels, code = categories(attribute(market, "student", self.value), exact=True)
+        blank = np.array([not label.strip() for label in labels], bool)[code]
+        return np.where(blank, np.arange(len(code)), np.unique(code, return_index=True)[1][code])
+
+    def _bundles(self, problem: "Problem") -> tuple[Ints, Bools, Bools]:
+        """The families' options by family and school, where each such run begins, and if it lacks someone."""
+        options, head = problem.options, self.heads(problem.market)
+        size = np.bincount(head, minlength=len(head))[head]
+        option = np.flatnonzero(size[options.student] > 1)
+        option = option[order_by(head[options.student[option]], options.school[option])]
+        first = firsts(head[options.student[option]], options.school[option])
+        run = np.cumsum(first) - 1
+        return option, first, np.bincount(run)[run] < size[options.student[option]]
+
+    def needs_rows(self, problem: "Problem") -> bool:
+        head = self.heads(problem.market)
+        return bool((head != np.arange(len(head))).any())
+
+    def banned(self, problem: "Problem") -> Ints:
+        option, _, partial = self._bundles(problem)
+        return option[partial]
+
+    def add_rows(self, mip: "Formulation", excuse: Ints | None = None) -> None:
+        option, first, partial = self._bundles(mip.problem)
+        later = np.flatnonzero(~first & ~partial)
+        row = np.arange(len(later))
+        same = (row, option[later], 1), (row, option[later - 1], -1)
+        if excuse is None:
+            mip.add_rows("together", len(row), *same, lower=0, upper=0)
+            return
+        # A family is excused as a whole, and only then may someone take a school that another cannot.
+        head, student = self.heads(mip.problem.market), mip.problem.options.student
+        mip.add_rows("together", len(row), *same, (row, excuse[student[option[later]]], -1), upper=0)
+        mip.add_rows("together", len(row), *same, (row, excuse[student[option[later]]], 1), lower=0)
+        apart, row = option[partial], np.arange(partial.sum())
+        mip.add_rows("apart", len(row), (row, apart, 1), (row, excuse[student[apart]], -1), upper=0)
+        row = np.arange(len(head))
+        mip.add_rows("family", len(row), (row, excuse, 1), (row, excuse[head], -1), lower=0, upper=0)
+
+    def broken(self, solution: "Solution") -> Ints:
+        head, school = self.heads(solution.problem.market), solution.school
+        return np.flatnonzero(mask(len(head), head[school != school[head]])[head])

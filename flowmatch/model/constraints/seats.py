@@ -1,0 +1,126 @@
+"""Rules that change the seats themselves, and so allow what the market alone would not."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from flowmatch.arrays import Ints
+from flowmatch.market.market import Market
+from flowmatch.market.selectors import listing, select
+from flowmatch.model.constraints.base import Constraint, Lookups, per_market
+from flowmatch.model.program import Sum
+from flowmatch.model.spec import Amount, PerSchool, Selection, Spec, amounts_at, as_written, count_of
+
+if TYPE_CHECKING:
+    from flowmatch.model.formulation import Formulation
+    from flowmatch.model.problem import Problem, Solution
+
+
+class ExtraSeatsSetting(Spec):
+    """Seats that the solver may add."""
+
+    total: Amount
+    """In all: a number, or a share of all seats."""
+
+    schools: Selection | None = None
+    """Where they may go. The default is all schools, those with no seats too."""
+
+    max: PerSchool | None = None
+    """The most at one school: a number, a share of its capacity, or a column of the schools' table."""
+
+
+def _long_form(value: Any) -> Any:
+    return value if isinstance(value, Mapping | ExtraSeatsSetting) else {"total": value}
+
+
+class ExtraSeats(Constraint):
+    """Seats to add wherever they help most: a number, or {total, schools, max}."""
+
+    key = "extra_seats"
+    setting = Annotated[
+        ExtraSeatsSetting, BeforeValidator(_long_form, json_schema_input_type=ExtraSeatsSetting | int | str)
+    ]
+    restricts = False
+
+    @property
+    def text(self) -> str:
+        return f"At most {as_written(self.value.total)} extra seats"
+
+    def lookups(self) -> Lookups:
+        return {"": self.room}
+
+    def total(self, market: Market) -> int:
+        return min(count_of(self.value.total, int(market.capacity.sum())), len(market.students))
+
+    @per_market
+    def room(self, market: Market) -> Ints:
+        """The most that each school may add."""
+        schools, total = select(market, "school", self.value.schools), self.total(market)
+        room = np.zeros(market.nowhere, np.int64)
+        for school, most in zip(schools, amounts_at(market, self.value.max, schools), strict=True):
+            room[school] = total if most is None else min(total, count_of(most, int(market.capacity[school])))
+        return room
+
+    def added(self, solution: "Solution") -> Ints:
+        return np.maximum(solution.matching.load - solution.problem.capacity, 0)
+
+    def add_rows(self, mip: "Formulation") -> None:
+        problem, options = mip.problem, mip.problem.options
+        real, schools = np.flatnonzero(options.placed), np.arange(options.nowhere)
+        added = mip.add_columns("added", len(schools), self.room(problem.market))
+        terms = (options.school[real], real, 1), (schools, added, -1)
+        mip.add_rows("enlarged", len(schools), *terms, upper=problem.capacity)
+        mip.at_most("extra", Sum.of(added), self.total(problem.market))
+
+    def check(self, solution: "Solution") -> str | None:
+        added, market = self.added(solution), solution.problem.market
+        if (added > self.room(market)).any():
+            return "A school holds more students than its extra seats allow."
+        return f"{self.text}: {added.sum():,} are used." if added.sum() > self.total(market) else None
+
+    def remarks(self, solution: "Solution") -> tuple[dict[str, Any], list[str]]:
+        added, names = self.added(solution), solution.problem.market.schools
+        where = {names[at]: int(added[at]) for at in np.argsort(-added, kind="stable") if added[at]}
+        places = listing([f"{count:,} at {school}" for school, count in where.items()])
+        return {"extra_seats": where}, [
+            f"Extra seats used: {added.sum():,}" + (f" ({places})." if where else ".")
+        ]
+
+
+class Reserves(Constraint):
+    """Stands for the design's reserves among its rules. They change what a violation is, and ask nothing."""
+
+    key = "reserves"
+    restricts = False
+    text = "Soft reserves"
+
+    def __init__(self, value: Any) -> None:
+        self.value, self.path = value, ("model", "reserves")
+
+    def lookups(self) -> Lookups:
+        found: Lookups = {}
+        for at, reserve in enumerate(self.value):
+            found[f"{at}.students"] = partial(select, side="student", selector=reserve.students)
+            found[str(at)] = reserve.sizes
+        return found
+
+    def needs_rows(self, problem: "Problem") -> bool:
+        return False
+
+    def check(self, solution: "Solution") -> str | None:
+        return None
+
+    def remarks(self, solution: "Solution") -> tuple[dict[str, Any], list[str]]:
+        problem = solution.problem
+        assert problem.seats
+        summary = problem.seats.summary(problem.market, self.value, solution.school)
+        reserved, held = (sum(row[key] for row in summary["seats"]) for key in ("seats", "held_by_group"))
+        note = (
+            f"Of {reserved:,} reserved seats, {held:,} went to their groups. The metrics count violations "
+            "by the schools' own priorities. Violated students once the reserves are allowed for: "
+            f"{summary['violated_students']:,}."
+        )
+        return {"reserves": summary}, [note]

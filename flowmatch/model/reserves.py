@@ -1,0 +1,159 @@
+"""Soft reserves: each school's seats in classes, which are dealt in an order of precedence.
+
+For a reserved seat its group ranks above everyone else, and the school's priorities order each side. A
+student asks for a school's classes one after another, so that classes can stand in for schools.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import PlainValidator
+
+from flowmatch.arrays import Bools, Ints, firsts, spans, starts
+from flowmatch.market.market import Market
+from flowmatch.market.options import Options
+from flowmatch.market.selectors import describe, select
+from flowmatch.model.spec import PerSchool, Selection, Spec, amounts_at, count_of
+from flowmatch.model.violations import violated
+
+_OUTSIDER = 2**62  # Added to a priority, it ranks a student below the whole group.
+
+
+class Reserve(Spec):
+    """Seats for which a group of students comes first."""
+
+    students: Selection
+    """The group: identifiers, or {attribute: value}."""
+
+    seats: PerSchool
+    """At each school: a number, a share of its capacity (rounded down), or a column of the schools' table."""
+
+    schools: Selection | None = None
+    """The default is all schools."""
+
+    name: str | None = None
+    """What `precedence` and the result call it."""
+
+    def sizes(self, market: Market) -> Ints:
+        """The seats asked for at each school."""
+        schools, sizes = select(market, "school", self.schools), np.zeros(market.nowhere, np.int64)
+        for school, amount in zip(schools, amounts_at(market, self.seats, schools), strict=True):
+            sizes[school] = count_of(amount or 0, int(market.capacity[school]))
+        return sizes
+
+
+def _parse_precedence(value: Any) -> str | tuple[str, ...]:
+    if isinstance(value, list | tuple):
+        return tuple(map(str, value))
+    if value not in ("reserves_first", "open_first"):
+        raise ValueError(
+            "Give reserves_first, open_first, or a list of the reserves' names and the word open"
+        )
+    return str(value)
+
+
+_Order = Literal["reserves_first", "open_first"] | tuple[str, ...]
+Precedence = Annotated[_Order, PlainValidator(_parse_precedence, json_schema_input_type=_Order)]
+
+
+def precedence_order(reserves: Sequence[Reserve], precedence: _Order | None) -> list[int]:
+    """The reserves' positions in the order of dealing. One past the last stands for the open seats."""
+    count = len(reserves)
+    if not isinstance(precedence, tuple):
+        return [count, *range(count)] if precedence == "open_first" else list(range(count + 1))
+    names = [*(reserve.name or "" for reserve in reserves), "open"]
+    if "" in names or "open" in names[:-1] or sorted(precedence) != sorted(set(names)):
+        raise ValueError(
+            "For precedence as a list, give each reserve a name, and list each name and open once"
+        )
+    return sorted(range(count + 1), key=lambda at: precedence.index(names[at]))
+
+
+@dataclass(frozen=True, eq=False)
+class Seats:
+    """The classes of seats, by school and in order of dealing. Extra seats, if any, are a last class."""
+
+    options: Options  # Their schools are the classes.
+    origin: Ints  # this and the next: by option
+    favoured: Bools  # Whether the class is reserved for a group that the student is in.
+    school: Ints  # by class, and one more for nowhere
+    kind: Ints  # By class: the position of its reserve, or more for open and extra seats.
+    capacity: Ints
+    ceiling: Ints
+
+    @classmethod
+    def of(
+        cls,
+        market: Market,
+        options: Options,
+        reserves: Sequence[Reserve],
+        precedence: _Order | None,
+        ceiling: Ints,
+    ) -> "Seats":
+        """`options` must be strict. A school too small for its reserves serves them in the order listed."""
+        count, schools = len(reserves), market.nowhere
+        asked = np.cumsum([reserve.sizes(market).clip(max=market.capacity) for reserve in reserves], axis=0)
+        edges = np.vstack([np.minimum(asked, market.capacity), market.capacity, ceiling])
+        order = np.array([*precedence_order(reserves, precedence), count + 1])
+        sizes = np.diff(edges, axis=0, prepend=0)[order].T
+        school, slot = np.nonzero((sizes > 0) | (order == count))
+        size, kind, school = sizes[school, slot], np.append(order[slot], count), np.append(school, schools)
+
+        first = starts(school, schools + 1)
+        origin, seat = spans(first[options.school], first[options.school + 1])
+        student, member = options.student[origin], np.zeros((count + 2, options.student_count), bool)
+        for row, reserve in zip(member, reserves, strict=False):
+            row[select(market, "student", reserve.students)] = True
+        favoured = member[kind[seat], student]
+        start = starts(student, options.student_count)
+        rank, priority = (
+            np.arange(len(origin)) - start[student],
+            options.priority[origin] + _OUTSIDER * ~favoured,
+        )
+        split = Options(
+            start, student, seat, options.cost[origin], options.tier[origin], rank, priority, len(size)
+        )
+        return cls(split, origin, favoured, school, kind[:-1], np.where(kind[:-1] > count, 0, size), size)
+
+    def real_school(self, choice: Ints) -> Ints:
+        return self.school[self.options.school[choice]]
+
+    def deal(self, school: Ints) -> Ints:
+        """Each student's option when every school deals its classes, in order, among those it holds."""
+        options, choice = self.options, self.options.unassigned.copy()
+        held, _ = options.by_school
+        held = held[self.school[options.school[held]] == school[options.student[held]]]
+        turn = (np.arange(len(self.school)) - np.searchsorted(self.school, self.school))[options.school[held]]
+        for number in range(int(turn.max(initial=-1)) + 1):
+            asking = held[(turn == number) & ~options.placed[choice[options.student[held]]]]
+            seat = options.school[asking]
+            admitted = asking[np.arange(len(seat)) - np.searchsorted(seat, seat) < self.ceiling[seat]]
+            choice[options.student[admitted]] = admitted
+        return choice
+
+    def violators(self, school: Ints) -> Ints:
+        """A student for each school that they prefer and where they outrank the holder of some seat."""
+        pairs = violated(self.options, self.deal(school))
+        return self.options.student[pairs[firsts(self.origin[pairs])]]
+
+    def summary(self, market: Market, reserves: Sequence[Reserve], school: Ints) -> dict[str, Any]:
+        """The violations by the seats' own priorities, and how far each reserve went to its group."""
+        choice, students = self.deal(school), self.violators(school)
+        used = np.bincount(self.options.school[choice[self.favoured[choice]]], minlength=len(self.kind))
+        names = [reserve.name or describe("student", reserve.students) for reserve in reserves]
+        seats = [
+            {
+                "school": market.schools[self.school[at]],
+                "reserve": names[self.kind[at]],
+                "seats": int(self.capacity[at]),
+                "held_by_group": int(used[at]),
+            }
+            for at in np.flatnonzero(self.kind < len(reserves))
+        ]
+        return {
+            "violated_students": int(firsts(students).sum()),
+            "violated_pairs": len(students),
+            "seats": seats,
+        }

@@ -1,0 +1,69 @@
+"""Places the students whom their lists left out in the seats that remain."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from flowmatch.arrays import Bools, Ints
+from flowmatch.market.audit import Audit
+from flowmatch.market.market import Market
+from flowmatch.model.constraints.placements import Together
+from flowmatch.model.problem import Solution
+
+
+def place_afterwards(solution: Solution) -> list[tuple[int, int]]:
+    """In lottery order, each unassigned student takes a school of their own list with room, or draws one.
+
+    Nobody else moves, nobody's priority is newly violated, and quotas, closures, bans and families hold.
+    """
+    problem, market = solution.problem, solution.problem.market
+    school, load, waiting = solution.school.copy(), solution.matching.load.copy(), ~solution.audit.placed
+    gates = [gate for rule in problem.constraints if (gate := rule.gate(problem, waiting))]
+    bar, numbers = _best_claims(solution.audit), problem.lottery.numbers("afterwards")
+    by_digest, placed = np.argsort(market.digests[1]), []
+    for students in _parties(solution, waiting):
+        if (load >= market.capacity).all():
+            break
+        allowed = load + len(students) <= market.capacity
+        for student in students.tolist():
+            allowed[allowed] = _admissible(market, student, np.flatnonzero(allowed), bar)
+        for gate in gates:
+            allowed &= gate(school, load, students)
+        if not allowed.any():
+            continue
+        first, lists = students[0], market.lists
+        own = slice(lists.start[first], lists.start[first + 1])
+        tier = np.full(market.nowhere, market.nowhere)
+        tier[lists.school[own]] = lists.tier[own]
+        best = by_digest[(allowed & (tier == tier[allowed].min()))[by_digest]]
+        school[students] = drawn = int(best[int(numbers[first]) % len(best)])
+        load[drawn] += len(students)
+        placed += [(student, drawn) for student in students.tolist()]
+    return sorted(placed)
+
+
+def _parties(solution: Solution, waiting: Bools) -> Iterator[Ints]:
+    """The waiting students in lottery order, each alone or with those whom `together` binds to them."""
+    problem, parties = solution.problem, dict[int, list[int]]()
+    heads = [rule.heads(problem.market) for rule in problem.constraints if isinstance(rule, Together)]
+    for student in problem.lottery.order[waiting[problem.lottery.order]].tolist():
+        parties.setdefault(heads[0][student] if heads else student, []).append(student)
+    return map(np.array, parties.values())
+
+
+def _best_claims(audit: Audit) -> Ints:
+    """At each school, the best priority key among those who prefer it to their outcome."""
+    market, options = audit.market, audit.market.options
+    better = np.flatnonzero(options.cost < audit.cost[options.student])
+    best = np.full(market.nowhere, np.iinfo(np.int64).max)
+    np.minimum.at(
+        best, options.school[better], market.priorities.keys(options.student[better], options.school[better])
+    )
+    return best
+
+
+def _admissible(market: Market, student: int, schools: Ints, bar: Ints) -> Bools:
+    pairs = np.full(len(schools), student), schools
+    return (market.priorities.keys(*pairs) <= bar[schools]) & (
+        market.priorities.ranks(*pairs) | (not market.ranked_only)
+    )

@@ -1,0 +1,185 @@
+"""Why a model has no matching: a minimal set of its rules that conflict, and how little would mend it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from flowmatch.arrays import Ints
+from flowmatch.clock import OutOfTimeError
+from flowmatch.model.constraints.base import Ban, Constraint, Ladder, StudentRule, mask, named
+from flowmatch.model.formulation import Formulation
+from flowmatch.model.objectives import FlowObjective, Objective
+from flowmatch.model.problem import Problem, Solution
+from flowmatch.model.program import Sum
+from flowmatch.optimize.pose import dotted
+from flowmatch.optimize.run import Run
+
+_TRIAL_SHARE = 0.3  # Of the time left, so that one hard question cannot use it all.
+
+Rules = Sequence[Constraint]
+
+
+class _Anything(FlowObjective):
+    """The objective of a question that only asks whether there is a matching."""
+
+    key = "anything"
+
+    def costs(self, problem: Problem) -> Ints:
+        return np.zeros(len(problem.options), np.int8)
+
+
+class _Exempted(Objective):
+    """The number of students for whom a rule fails."""
+
+    key = "exempted"
+    monotone = False
+
+    def __init__(self, rule: StudentRule) -> None:
+        self.rule = rule
+
+    def total(self, mip: Formulation) -> Sum:
+        excuse = mip.add_columns("exempt", mip.problem.options.student_count)
+        self.rule.add_rows(mip, excuse)
+        return Sum.of(excuse)
+
+    def value(self, solution: Solution) -> int:
+        return len(self.rule.broken(solution))
+
+
+class _Unbanned(FlowObjective):
+    """The same for a rule that only rules options out, where a flow can count them."""
+
+    key = "exempted"
+    monotone = False
+
+    def __init__(self, rule: Ban) -> None:
+        self.rule = rule
+
+    def costs(self, problem: Problem) -> Ints:
+        return mask(len(problem.options), self.rule.banned(problem)).astype(np.int8)
+
+
+def explain_conflict(run: Run, solve: Callable[[Run], None]) -> None:
+    """Gives an infeasible run `details["conflict"]`, as far as its time and Ctrl-C allow."""
+    inquiry = _Inquiry(run, solve)
+    try:
+        inquiry.narrow()
+        for rule in inquiry.conflict:
+            inquiry.relaxations[rule] = inquiry.relax(rule)
+    except OutOfTimeError:
+        pass
+    except KeyboardInterrupt:
+        run.interrupted = True
+    rules = [
+        {
+            "key": dotted(rule.path),
+            "path": list(rule.path),
+            "rule": f"{rule.text}.",
+            "reason": rule.reason(run.problem),
+            "relaxation": inquiry.relaxations.get(rule),
+        }
+        for rule in inquiry.conflict
+    ]
+    run.details["conflict"] = {"minimal": inquiry.minimal, "rules": rules}
+
+
+class _Inquiry:
+    """`conflict` is at all times a set of rules that is proved to allow no matching."""
+
+    def __init__(self, run: Run, solve: Callable[[Run], None]) -> None:
+        self.run, self.solve = run, solve
+        self.rules = [rule for rule in run.problem.constraints if rule.restricts]
+        self.conflict = list(self.rules)
+        self.minimal = len(self.rules) == 1
+        self.relaxations: dict[Constraint, dict[str, Any]] = {}
+        self.doubts = 0  # Questions that ran out of time.
+
+    def trial(self, rules: Rules, objective: Objective) -> Run:
+        self.run.clock.check()
+        self.run.clock.report("Looking for the rules that conflict")
+        problem = self.run.problem
+        enablers = (rule for rule in problem.constraints if not rule.restricts)
+        question = replace(problem, objectives=(objective,), constraints=(*rules, *enablers))
+        trial = self.run.aside(question, _TRIAL_SHARE, self.solve)
+        self.doubts += not trial.done
+        return trial
+
+    def fails(self, rules: Rules) -> bool:
+        return bool(rules) and self.trial(rules, _Anything()).infeasible
+
+    def works(self, rules: Rules) -> bool:
+        return not rules or self.trial(rules, _Anything()).best is not None
+
+    def narrow(self) -> None:
+        """Tries the likely and the cheap sets first. Then drops rules in ever smaller batches."""
+        problem = self.run.problem
+        evident = next(([rule] for rule in self.rules if rule.reason(problem)), [])
+        for guess in (evident, [rule for rule in self.rules if not rule.needs_rows(problem)]):
+            if len(guess) < len(self.rules) and self.fails(guess):
+                self.conflict = guess
+                break
+        size = max(len(self.conflict), 2)
+        while size > 1:
+            size, self.doubts = -(-size // 2), 0
+            hardest_first = sorted(self.conflict, key=lambda rule: not rule.needs_rows(problem))
+            for begin in range(0, len(hardest_first), size):
+                batch = set(hardest_first[begin : begin + size])
+                if self.fails(rest := [rule for rule in self.conflict if rule not in batch]):
+                    self.conflict = rest
+        self.minimal = not self.doubts or len(self.conflict) == 1
+
+    def relax(self, rule: Constraint) -> dict[str, Any]:
+        """The least change to this rule that lets the model work or, failing that, ends the conflict."""
+        others = [other for other in self.rules if other is not rule]
+        enough = self.works(others)
+        if not enough:
+            others = [other for other in self.conflict if other is not rule]
+        self.doubts = 0
+        change = self._loosen(rule, others) or {"text": "Drop this rule"}
+        caveats = ["a smaller change may do"] * bool(self.doubts) + ["other rules may still conflict"] * (
+            not enough
+        )
+        text = change["text"] + (f" ({'; '.join(caveats)})." if caveats else ".")
+        return {
+            "key": None,
+            "value": None,
+            **change,
+            "text": text,
+            "least": not self.doubts,
+            "enough": enough,
+        }
+
+    def _loosen(self, rule: Constraint, others: Rules) -> dict[str, Any] | None:
+        ladders = rule.ladders(self.run.problem)
+        for ladder in ladders:
+            if (step := self._climb(ladder, others)) is not None:
+                setting = {"key": dotted(ladder.path), "value": step} if ladder.path else {}
+                return {"text": ladder.say(step), **setting}
+        if ladders or not isinstance(rule, StudentRule):
+            return None
+        best = self.trial(others, _Unbanned(rule) if isinstance(rule, Ban) else _Exempted(rule)).best
+        if best is None:
+            return None
+        students = rule.broken(best)
+        who = named(self.run.problem.market.students, students)
+        return {
+            "text": f"Exempt {who}" if len(students) == 1 else f"Exempt {len(students):,} students: {who}"
+        }
+
+    def _climb(self, ladder: Ladder, others: Rules) -> Any:
+        """The first step that works, by bisection; None if not even the last does."""
+        steps = ladder.steps
+        if not steps or not self.works([*others, ladder.rule(steps[-1])]):
+            return None
+        low, high = 0, len(steps) - 1
+        try:
+            while low < high:
+                middle = (low + high) // 2
+                low, high = (
+                    (low, middle) if self.works([*others, ladder.rule(steps[middle])]) else (middle + 1, high)
+                )
+        except OutOfTimeError:
+            self.doubts += 1
+        return steps[high]

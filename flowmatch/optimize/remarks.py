@@ -1,0 +1,52 @@
+"""What a result tells beside its matching: closures, added seats, reserves, later placements."""
+
+from typing import Any
+
+from flowmatch.model.model import Model
+from flowmatch.model.objectives import Cost
+from flowmatch.model.problem import Solution
+from flowmatch.optimize.afterwards import place_afterwards
+
+_ABOUT_EVERYONE = {"preference_index", "cost"}
+
+
+def remarks(solution: Solution) -> tuple[dict[str, Any], list[str]]:
+    """Details and notes."""
+    problem, design = solution.problem, solution.problem.design
+    found = [rule.remarks(solution) for rule in problem.constraints or design.rules()]
+    if isinstance(design, Model):
+        found.append(_on_objectives(solution, design))
+    if design.place_unassigned:
+        found.append(_on_placing(solution))
+    details = {key: value for some, _ in found for key, value in some.items()}
+    return details, [note for _, notes in found for note in notes]
+
+
+def _on_objectives(solution: Solution, model: Model) -> tuple[dict[str, Any], list[str]]:
+    details, notes, audit = {}, [], solution.audit
+    if model.costs or model.weights:
+        details["cost"] = Cost().audited(solution)
+        if "cost" not in model.minimize:
+            notes.append(
+                f"The cost is {details['cost']:,}. It was not minimised, since minimize does not list it."
+            )
+        elif isinstance(model.costs, tuple) and (later := int((audit.cost >= len(model.costs)).sum())):
+            notes.append(f"Students whose outcome lies past the list of costs, and has its last: {later:,}.")
+    if not _ABOUT_EVERYONE & set(model.minimize) and audit.metrics["empty_seat_claims"]:
+        notes.append(
+            "Some wanted seats are empty, and no objective asks to fill them. Add preference_index to "
+            "the end of minimize."
+        )
+    return details, notes
+
+
+def _on_placing(solution: Solution) -> tuple[dict[str, Any], list[str]]:
+    market, left_out = solution.problem.market, solution.audit.metrics["unassigned"]
+    placed = {
+        market.students[student]: market.schools[school] for student, school in place_afterwards(solution)
+    }
+    note = (
+        f"Placed afterwards in remaining seats: {len(placed):,} of the {left_out:,} whom their lists left "
+        "out. The metrics, the objective and its bound come before that step, and count them as unassigned."
+    )
+    return {"placed_afterwards": placed}, [note] if left_out else []
