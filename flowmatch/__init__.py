@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from flowmatch.version import __version__
 
 if TYPE_CHECKING:
+    from flowmatch.cli.schema import schema as schema
     from flowmatch.errors import FlowmatchError as FlowmatchError
     from flowmatch.errors import InputError as InputError
     from flowmatch.errors import SolverError as SolverError
@@ -18,14 +19,33 @@ if TYPE_CHECKING:
     from flowmatch.model.model import Model as Model
     from flowmatch.optimize.frontier import Frontier as Frontier
     from flowmatch.optimize.result import Result as Result
+    from flowmatch.report.saved import load_result as load_result
+    from flowmatch.report.saved import save as save
     from flowmatch.scenario import Scenario as Scenario
     from flowmatch.scenario import load as load
     from flowmatch.scenario import read_matching as read_matching
+    from flowmatch.scenario.analysis import enumerate_best as enumerate_best
+    from flowmatch.scenario.analysis import enumerate_optimal as enumerate_optimal
+    from flowmatch.scenario.analysis import explain as explain
+    from flowmatch.scenario.analysis import manipulate as manipulate
+    from flowmatch.scenario.analysis import matrix_steps as matrix_steps
+    from flowmatch.scenario.analysis import stabilize as stabilize
+    from flowmatch.scenario.models import models as models
+    from flowmatch.scenario.overview import check as check
     from flowmatch.scenario.run import frontier as frontier
     from flowmatch.scenario.run import solve as solve
+    from flowmatch.scenario.starter import init as init
+    from flowmatch.scenario.writing import export as export
+    from flowmatch.scenario.writing import write_market as write_market
+    from flowmatch.study.compare import compare as compare
+    from flowmatch.study.results import Comparison as Comparison
+    from flowmatch.study.results import Study as Study
+    from flowmatch.study.run import run_study as run_study
+    from flowmatch.study.solvers import DisagreementError as DisagreementError
 
 # Each name is imported on first use, so that a command pays only for what it needs.
 _EXPORTS = {
+    "cli.schema": ("schema",),
     "errors": ("FlowmatchError", "InputError", "SolverError"),
     "market.audit": ("Audit", "audit"),
     "market.generate": ("generate",),
@@ -35,8 +55,25 @@ _EXPORTS = {
     "model.model": ("Model",),
     "optimize.frontier": ("Frontier",),
     "optimize.result": ("Result",),
+    "report.saved": ("load_result", "save"),
     "scenario": ("Scenario", "load", "read_matching"),
+    "scenario.analysis": (
+        "enumerate_best",
+        "enumerate_optimal",
+        "explain",
+        "manipulate",
+        "matrix_steps",
+        "stabilize",
+    ),
+    "scenario.models": ("models",),
+    "scenario.overview": ("check",),
     "scenario.run": ("frontier", "solve"),
+    "scenario.starter": ("init",),
+    "scenario.writing": ("export", "write_market"),
+    "study.compare": ("compare",),
+    "study.results": ("Comparison", "Study"),
+    "study.run": ("run_study",),
+    "study.solvers": ("DisagreementError",),
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 

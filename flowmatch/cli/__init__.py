@@ -18,7 +18,7 @@ COMMANDS = {
     "audit": "Measure a matching that was made elsewhere.",
     "frontier": "Trade the preference index against violated priorities.",
     "enumerate": "List all least-index matchings, or the N best.",
-    "stabilize": "Find the least change that makes a matching stable.",
+    "stabilize": "Price each step from the Hungarian matching to a stable one.",
     "manipulate": "Look for students who gain by misreporting.",
     "explain": "Say why a student got their outcome.",
     "compare": "Run several models, or several solvers, side by side.",

@@ -234,8 +234,9 @@ class _Dumper(yaml.SafeDumper):
         return True
 
 
-def dump(data: Any) -> str:
-    """Plain data as YAML that loads to the same."""
+def dump(data: Any, inline: bool = True) -> str:
+    """Plain data as YAML that loads to the same. With `inline`, the innermost parts go in brackets."""
+    style = None if inline else False
     return yaml.dump(
-        data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+        data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=style, width=110
     )

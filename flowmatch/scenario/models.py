@@ -24,9 +24,10 @@ def named_models() -> dict[str, Path]:
     return {path.stem: path for path in sorted(bundled("models").glob("*.yaml"))}
 
 
-def summary(path: Path) -> str:
-    """A named model's first line of comment."""
-    return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+def models() -> dict[str, str]:
+    """Each named model with what it is, which is the first line of its file."""
+    texts = {name: path.read_text(encoding="utf-8") for name, path in named_models().items()}
+    return {name: text.partition("\n")[0].lstrip("# ") for name, text in texts.items()}
 
 
 def is_model(text: str) -> bool:

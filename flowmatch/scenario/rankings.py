@@ -132,7 +132,7 @@ def _lists_with_gaps(entries: Entries) -> int:
     order = order_by(entries.student, entries.rank)
     student, rank = entries.student[order], entries.rank[order]
     step = np.where(firsts(student), rank - (rank.min(initial=1) - 1), np.diff(rank, prepend=np.int32(0)))
-    return np.count_nonzero(firsts(student[step > 1]))
+    return int(firsts(student[step > 1]).sum())
 
 
 def index_priorities(ranking: Ranking, students: Roster, schools: Roster, reading: Reading) -> Entries:

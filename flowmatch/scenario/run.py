@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from flowmatch.clock import OnProgress
 from flowmatch.errors import InputError
@@ -12,6 +13,7 @@ from flowmatch.optimize.frontier import Frontier
 from flowmatch.optimize.frontier import frontier as solve_frontier
 from flowmatch.optimize.result import Result
 from flowmatch.optimize.solve import solve as solve_model
+from flowmatch.scenario.references import locate_conflict
 from flowmatch.scenario.scenario import ModelLike, Scenario, load, with_place
 
 ScenarioLike = Scenario | Market | str | os.PathLike[str]
@@ -58,7 +60,8 @@ def solve(
     """The matching that the model asks for. After Ctrl-C it is the best so far, marked `interrupted`."""
     ready = prepare(scenario, model=model, solver=solver, time_limit=time_limit, seed=seed)
     with located(ready):
-        return solve_model(ready.market, ready.model, ready.solver, ready.seed, progress)
+        result = solve_model(ready.market, ready.model, ready.solver, ready.seed, progress)
+    return locate_conflict(result, ready.locate)
 
 
 def frontier(
@@ -75,6 +78,7 @@ def frontier(
     """The best matching at each budget of violations (a number or a share), or at a spread of them."""
     ready = prepare(scenario, model=model, solver=solver, time_limit=time_limit, seed=seed)
     with located(ready):
-        return solve_frontier(
+        found = solve_frontier(
             ready.market, ready.model, ready.solver, ready.seed, progress, budgets=budgets, measure=measure
         )
+    return replace(found, points=tuple(locate_conflict(point, ready.locate) for point in found.points))

@@ -12,6 +12,7 @@ from flowmatch.market.market import Market
 from flowmatch.market.matching import Matching
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Model
+from flowmatch.optimize.check import rule_errors
 from flowmatch.optimize.settings import SolverSettings
 from flowmatch.scenario import models, references
 from flowmatch.scenario.assemble import read_market, table_files
@@ -190,6 +191,9 @@ def _build(state: _State, changes: list[Change], reading: Reading) -> Scenario:
         model = references.resolve(model, market, sources)
     except InputError as error:
         raise with_place(error, root.nearest(error.key)[0].where) from None
+    faults = [with_place(one, root.nearest(one.key)[0].where) for one in rule_errors(market, model)]
+    if faults:
+        raise InputError(*(problem for fault in faults for problem in fault.problems))
     tables = {key: str(node.path(base.reading.inputs)) for key, node in table_files(root.value["market"])}
     return Scenario(
         name=settings.name or _default_name(state.path),

@@ -198,8 +198,8 @@ class ScenarioSettings(Spec):
     """Variants, sweeps and draws, for `flowmatch study`."""
 
 
-def schema() -> dict[str, Any]:
-    """The JSON Schema of a scenario."""
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of a scenario, but for the inside of its study."""
     whole = ScenarioSettings.model_json_schema()
     whole["title"] = "flowmatch scenario"
     whole["properties"]["extend"] = whole["properties"]["extends"]

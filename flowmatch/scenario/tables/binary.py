@@ -141,7 +141,7 @@ def read_parquet(data: bytes, label: str) -> Grid:
         scan = pl.scan_parquet(io.BytesIO(data))
         types = scan.collect_schema()
         check_size(label, scan.select(pl.len()).collect().item(), len(types), limits.MAX_CELLS)
-        grid = []
+        grid: Grid = []
         for name, kind in types.items():
             if kind.is_nested():
                 raise InputError(

@@ -82,8 +82,8 @@ class Column:
         renumbered = np.cumsum(used, dtype=np.int32) - 1
         return Column(renumbered[codes], np.array(self.raw, object)[used].tolist())
 
-    def first_rows(self) -> Ints:
+    def first_rows(self) -> list[int]:
         """For each value, the first row that holds it."""
         first = np.full(len(self.raw), len(self), np.int64)
         np.minimum.at(first, self.codes, np.arange(len(self)))
-        return first
+        return first.tolist()

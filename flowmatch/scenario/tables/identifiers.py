@@ -91,12 +91,13 @@ class Roster:
         found = np.fromiter(map(self.index.get, values, repeat(UNKNOWN)), np.int32, len(values))
         if typed and self.typed:
             return found
-        matched, unclear = [], []
+        matched: list[int] = []
+        unclear: list[int] = []
         for code in np.flatnonzero(found == UNKNOWN).tolist():
             if values[code] and (alike := self._alike.get(loose(values[code]))):
                 found[code] = alike[0]
                 (matched if len(alike) == 1 else unclear).append(code)
-        first = column.first_rows() if unclear else found
+        first = column.first_rows() if unclear else []
         reading.each(
             unclear,
             lambda code: (
@@ -139,4 +140,4 @@ class Roster:
             more = f" {counted(count[code] - 1, 'more row names', 'more rows name')} this {self.kind}."
             return f"{lead(first[code])} {quoted(name)}, which is not in {self.label}.{hint}{more * int(count[code] > 1)}"
 
-        reading.each(unknown[np.argsort(first[unknown])], describe)
+        reading.each(sorted(unknown.tolist(), key=first.__getitem__), describe)

@@ -4,9 +4,10 @@ import math
 import re
 from collections.abc import Callable
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flowmatch.arrays import Floats, Ints
 from flowmatch.errors import InputError
@@ -45,6 +46,10 @@ def _read(values: list[str], mark: str) -> Floats:
     return np.where(np.isfinite(numbers), numbers, math.nan)
 
 
+def _places(numbers: NDArray[Any]) -> Ints:
+    return np.unique(numbers, return_inverse=True)[1]
+
+
 def _choose(column: Column, style: Style, reading: Reading, whole: bool) -> tuple[Floats, str]:
     """The number of each distinct value, or nan, and the decimal mark that gives it."""
     values = column.values
@@ -57,7 +62,7 @@ def _choose(column: Column, style: Style, reading: Reading, whole: bool) -> tupl
     faults = [np.count_nonzero(one % 1 != 0 if whole else np.isnan(one)) for one in (point, comma)]
     doubtful = np.flatnonzero(np.abs(point - comma) > 0)
     if faults[0] == faults[1] and len(doubtful):
-        same_order = np.array_equal(*(np.unique(one, return_inverse=True)[1] for one in (point, comma)))
+        same_order = np.array_equal(_places(point), _places(comma))
         if not (style.likely_decimal if whole else same_order):
             at = doubtful[0]
             raise InputError(
@@ -95,10 +100,16 @@ def in_order(column: Column, style: Style, reading: Reading, what: str, fix: str
         numbers = np.nan_to_num(numbers)
     if (numbers % 1 == 0).all() and (np.abs(numbers) < 2**30).all():
         return numbers.astype(np.int32)[column.codes], True
-    distinct, order = np.unique(numbers, return_inverse=True)
-    if len(distinct) < len(numbers) and not len(
+    order = _places(numbers)
+    if order.max() + 1 < len(numbers) and not len(
         bad
     ):  # Long lottery numbers can differ by less than floats do.
         exact = np.array([Decimal(_plain(text, mark)) for text in column.values], object)
-        order = np.unique(exact, return_inverse=True)[1]
+        order = _places(exact)
     return order.astype(np.int32)[column.codes], False
+
+
+def rough_numbers(column: Column) -> Floats:
+    """Each row's number under whichever decimal mark reads it, or nan. Good enough for a guess."""
+    point = _read(column.values, ".")
+    return np.where(np.isnan(point), _read(column.values, ","), point)[column.codes]

@@ -103,7 +103,7 @@ class Table:
         names = table.columns[key].trimmed()
         if len(names.raw) == len(table):
             return table
-        first = names.first_rows()[names.codes]
+        first = np.array(names.first_rows())[names.codes]
         differs = table.columns[key].codes != table.columns[key].codes[first]
         for column in map(Column.trimmed, table.columns):
             differs |= column.codes != column.codes[first]
@@ -156,7 +156,7 @@ def _below_header(
     cells = np.zeros(len(grid[0]) if grid else 0, np.int16)
     for column in grid:
         cells += column.filled
-    rows = np.flatnonzero(cells)
+    rows: Ints = np.flatnonzero(cells)
     if not len(rows):
         raise InputError(f"{label} is empty. Give it a header and rows.")
     if header_row is None:

@@ -1,0 +1,46 @@
+"""flowmatch check."""
+
+from flowmatch.cli.options import (
+    JsonOpt,
+    ModelOpt,
+    ScenarioArg,
+    SetOpt,
+    SolverOpt,
+    open_scenario,
+    print_json,
+    say,
+)
+
+
+def command(
+    scenario: ScenarioArg,
+    model: ModelOpt = None,
+    settings: SetOpt = None,
+    solver: SolverOpt = None,
+    as_json: JsonOpt = False,
+) -> None:
+    """Read a scenario and say what to know before solving it.
+
+    Every problem in the scenario, its tables, its rules and its study is listed at once.
+    """
+    from flowmatch.report.terminal import print_table
+    from flowmatch.report.words import counted
+    from flowmatch.scenario.overview import check
+
+    loaded = open_scenario(scenario, model, settings, solver)
+    overview, study = check(loaded), {}
+    if loaded.study is not None:
+        from flowmatch.study.plan import plan
+
+        planned = plan(loaded)
+        study = {"runs": len(planned.runs), "draws": planned.draws}
+    if as_json:
+        print_json(overview.to_dict() | ({"study": study} if study else {}))
+        return
+    say(f"{overview.name}: no problems were found.\n\n{overview}")
+    if study:
+        say(f"The study has {counted(study['runs'], 'run')} of {counted(study['draws'], 'draw')}.")
+    if len(wanted := overview.figures["most_wanted"]) > 1:
+        print_table(
+            ["School", "Seats", "First choices"], [list(row.values()) for row in wanted], "Most wanted"
+        )
