@@ -21,6 +21,7 @@ compile_from = int(os.environ.get("FLOWMATCH_COMPILE_FROM", "3000"))
 
 _lock = threading.RLock()
 _compiled: dict[Callable[..., Any], Any] = {}
+_lean: set[Callable[..., Any]] = set()
 _registered: set[FunctionType] = set()
 
 
@@ -32,6 +33,15 @@ def compiled(function: F, size: int | None = None) -> F:
         if function not in _compiled:
             _compiled[function] = _compile(cast(FunctionType, function))
         return cast(F, _compiled[function])
+
+
+def lean(function: F) -> F:
+    """Marks a kernel that neither makes nor returns an array, so that it need not count references to any.
+
+    Counting them, for each array of a tuple at each call, can take longer than the kernel's own work.
+    """
+    _lean.add(function)
+    return function
 
 
 def seconds_compiling() -> float:
@@ -78,6 +88,10 @@ def _callees(function: FunctionType, found: set[FunctionType]) -> set[FunctionTy
     return found
 
 
+def _options(function: FunctionType) -> dict[str, Any]:
+    return {"error_model": "numpy", "_nrt": function not in _lean}
+
+
 def _compile(function: FunctionType) -> Any:
     import numba
     from numba.extending import register_jitable
@@ -86,8 +100,7 @@ def _compile(function: FunctionType) -> Any:
         _stopwatch.listen()
     callees = _callees(function, set())
     for callee in callees - _registered:
-        # Without inlining, each call counts references to every array of a tuple that it is given.
-        register_jitable(error_model="numpy", forceinline=True)(callee)
+        register_jitable(forceinline=True, **_options(callee))(callee)
         _registered.add(callee)
 
     # numba notices a change only in the kernel's own file, so the callees' files go into the cache's name.
@@ -96,6 +109,6 @@ def _compile(function: FunctionType) -> Any:
     entry = FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
     entry.__qualname__ = f"{function.__qualname__}_{digest:08x}"
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(entry)
+        return numba.njit(cache=True, nogil=True, **_options(function))(entry)
     except RuntimeError:  # No folder can be written to: compile in every run.
-        return numba.njit(nogil=True, error_model="numpy")(entry)
+        return numba.njit(nogil=True, **_options(function))(entry)

@@ -1,14 +1,8 @@
-"""The anytime route for violation budgets: a search over cutoffs, with proved bounds."""
+"""The anytime route for violations: a search over cutoffs, beside a proof by branch and bound.
 
-from flowmatch.model.problem import Problem
-from flowmatch.optimize.run import Run
+There is always a matching, at first DA's, and always a bound, at first the Hungarian matching's.
+"""
 
+from flowmatch.optimize.anytime.questions import applies, solve
 
-def applies(problem: Problem) -> bool:
-    """Whether the search can take the problem."""
-    return False
-
-
-def solve(run: Run) -> None:
-    """Offers the run matchings and bounds until it is done or out of time."""
-    raise NotImplementedError
+__all__ = ["applies", "solve"]

@@ -1,0 +1,88 @@
+"""One run of the annealer: from a flow at given cutoffs, cooling, held near a number of violations."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowmatch.arrays import Ints
+from flowmatch.clock import Clock, OutOfTimeError
+from flowmatch.jit import compiled
+from flowmatch.model.network import FlowRules
+from flowmatch.optimize.anytime import state as flow
+from flowmatch.optimize.anytime.moves import Window, anneal, settle
+from flowmatch.optimize.anytime.pace import SLICE, Pace
+from flowmatch.optimize.anytime.parts import Piece
+from flowmatch.optimize.anytime.repair import new_paths
+from flowmatch.optimize.flow import Optima, find_optima
+from flowmatch.solvers.native import NativeSolver
+
+_STAGES = 100  # Of temperature, at the least.
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Tolls and temperatures are in the units of `guide`."""
+
+    guide: Ints
+    value: Ints
+    pairs: bool
+    cutoff: Ints
+    toll: float
+    heat: tuple[float, float]  # At the start, and at the end.
+    seed: int
+    #: The violations to stay near, and how near. None seeks the least value, then the fewest violations.
+    target: tuple[int, int] | None = None
+    #: The first count of violations whose matchings are wanted, and the value to beat at each from there.
+    first: int = 0
+    to_beat: Ints | None = None
+
+
+def least_flow(piece: Piece, costs: list[Ints], clock: Clock, barred: Ints | None = None) -> Optima:
+    """The optima of a piece with no regard to priorities."""
+    rules = FlowRules(piece.options, piece.part.seats)
+    if barred is not None:
+        rules.forbid(barred)
+    network = rules.network()
+    optima = network and find_optima(network, costs, NativeSolver(), clock)
+    assert optima, "everyone has a fallback"
+    return optima
+
+
+def run_annealer(piece: Piece, plan: Plan, clock: Clock, pace: Pace) -> list[tuple[Ints, int]]:
+    """The improvements found, free of empty-seat claims, each with its violations."""
+    part = piece.part
+    state = flow.new_state(part, plan.guide, plan.value, max(1, round(plan.toll)), plan.pairs, plan.cutoff)
+    compiled(flow.charge_all)(part, state)
+    optima = None
+    with suppress(OutOfTimeError):
+        optima = least_flow(piece, [state.charge], clock, np.flatnonzero(state.charge == flow.BARRED))
+    if optima is None:
+        return []
+    compiled(flow.adopt)(part, state, optima.choice)
+    state.price[:] = np.maximum(optima.prices, 0)
+    state.total[flow.RANDOM], state.total[flow.WORK] = plan.seed, 0
+
+    to_beat = np.full(1, 2**62) if plan.to_beat is None else plan.to_beat.copy()
+    kept = np.full((len(to_beat), len(state.choice)), -1, np.int32)
+    aim, near = plan.target or (0, 2**30)
+    up = down = 0.3 * plan.toll
+    paths, (hot, cold) = new_paths(part), plan.heat
+    while True:
+        window = Window(
+            aim - near, aim + near, int(down), int(up), plan.target is None, plan.first, to_beat, kept
+        )
+        until = pace.spent + min(SLICE, pace.work // _STAGES)
+        compiled(anneal)(part, state, paths, window, hot * (cold / hot) ** pace.fraction, until)
+        pace.spent = int(state.total[flow.WORK])
+        if pace.fraction >= 1:
+            break
+        # Where the frontier is not convex no toll holds the count in place, so the pull adapts.
+        drift = state.total[flow.VIOLATIONS] - aim
+        up, down = _adapt(up, drift > near, plan.toll), _adapt(down, drift < -near, plan.toll)
+    choices = [choice for choice in (*kept, state.choice) if choice[0] >= 0]
+    return [(choice, compiled(settle)(part, choice, plan.pairs)) for choice in choices]
+
+
+def _adapt(pull: float, strayed: bool, toll: float) -> float:
+    return min(pull * 1.15, 20 * toll) if strayed else max(pull / 1.15, 0.05 * toll)

@@ -1,0 +1,75 @@
+"""Raises the relaxation's bound by moving its prices uphill, with a step size for each price (Adam)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmatch.arrays import Floats
+from flowmatch.jit import lean
+from flowmatch.optimize.anytime.parts import Part
+from flowmatch.optimize.anytime.relaxation import Box, Goal, Scratch, relax
+
+_MEMORY = 0.9  # How much of the past each running mean keeps at a step.
+_QUIET = 0.05  # A price whose slope is smaller than this takes less than a full step.
+
+
+class Climb(NamedTuple):
+    prices: Floats  # this and the next five: by option, and the budget last
+    best: Floats  # The prices of the highest bound so far.
+    slope: Floats
+    drift: Floats  # Running means of the slope, and of its square.
+    spread: Floats
+    floor: Floats
+    taken: Floats  # Running means of the schools' answers: nearly a solution of the relaxation.
+    beyond: Floats
+
+
+def new_climb(part: Part) -> Climb:
+    prices, best, slope, drift, spread, floor = np.zeros((6, len(part.school) + 1))
+    floor[part.start[1:] - 1] = -np.inf
+    return Climb(
+        prices, best, slope, drift, spread, floor, np.zeros(len(part.school)), np.zeros(len(part.level_start))
+    )
+
+
+@lean
+def ascend(
+    part: Part,
+    goal: Goal,
+    box: Box,
+    climb: Climb,
+    work: Scratch,
+    rates: Floats,
+    blurs: Floats,
+    best: float,
+    enough: float,
+) -> tuple[float, int]:
+    """Takes a step at each rate, or stops at a bound above `enough`. The highest bound, and the steps taken."""
+    prices, slope, drift, spread = climb.prices, climb.slope, climb.drift, climb.spread
+    for step in range(len(rates)):
+        bound = relax(part, goal, box, prices, blurs[step], work, slope)
+        if bound > best:
+            best = bound
+            for index in range(len(prices)):
+                climb.best[index] = prices[index]
+            if best > enough:
+                return best, step + 1
+        rate = rates[step]
+        for index in range(len(prices)):
+            drift[index] += (1 - _MEMORY) * (slope[index] - drift[index])
+            spread[index] += (1 - _MEMORY) * (slope[index] ** 2 - spread[index])
+            moved = prices[index] + rate * drift[index] / (np.sqrt(spread[index]) + _QUIET)
+            prices[index] = moved if moved > climb.floor[index] else climb.floor[index]
+        _average(part, box, climb, work)
+    return best, len(rates)
+
+
+@lean
+def _average(part: Part, box: Box, climb: Climb, work: Scratch) -> None:
+    for option in range(len(climb.taken)):
+        climb.taken[option] += (1 - _MEMORY) * (work.taken[option] - climb.taken[option])
+    for school in range(len(part.seats)):
+        base = part.level_base[school]
+        scale = 1 / work.beyond[base]
+        for cutoff in range(base, base + box.high[school] + 1):
+            climb.beyond[cutoff] += (1 - _MEMORY) * (work.beyond[cutoff] * scale - climb.beyond[cutoff])

@@ -1,0 +1,196 @@
+"""A lower bound from a Lagrangian relaxation in which each school decides alone.
+
+Three kinds of row are priced instead of enforced: each student has one place (`place`); a student with a
+claim is placed at least as well, or counts as violated (`claim`); and the budget (`budget`). Each school
+then picks its own best cutoff and the best applicants to fill it, by one sweep with a heap. Whatever the
+prices, the total is a bound. At the best prices it is at least the linear bound of the cutoff MIP.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmatch.arrays import Bools, Floats, Ints
+from flowmatch.jit import lean
+from flowmatch.optimize.anytime.parts import Part
+
+
+class Goal(NamedTuple):
+    """Minimise cost + `toll` x violations, with at most `budget` violations."""
+
+    cost: Floats  # by option
+    toll: float
+    budget: float  # Infinite for none.
+    pairs: bool  # Whether violations are pairs, and not students.
+    must_fill: Bools  # by school
+    no_waste: bool  # Whether a school that turns anyone away may be taken to be full.
+
+
+class Box(NamedTuple):
+    """A set of matchings. The cutoff one past a school's last level means that it has an empty seat."""
+
+    low: Ints  # this and the next: cutoffs by school
+    high: Ints
+    allowed: Bools  # by option
+
+
+class Scratch(NamedTuple):
+    weight: Floats  # this and the next three: by option
+    taken: Floats  # The share of the option that its school takes.
+    claimed: Floats  # The share of cutoffs at which it has a claim.
+    leaves: Ints  # The first cutoff at which the school would rather take others.
+    value: Floats  # this and the next: by cutoff, laid out like `level_start`
+    beyond: Floats  # The share of this cutoff and all later ones.
+    heap: Ints
+    heap_key: Floats
+
+
+def scratch_for(part: Part) -> Scratch:
+    options, cutoffs, seats = len(part.school), len(part.level_start), int(part.seats.max()) + 1
+    weight, taken, claimed = np.zeros((3, options))
+    value, beyond = np.zeros((2, cutoffs + 1))
+    leaves, heap = np.zeros(options, np.int32), np.zeros(seats, np.int32)
+    return Scratch(weight, taken, claimed, leaves, value, beyond, heap, np.zeros(seats))
+
+
+@lean
+def relax(
+    part: Part, goal: Goal, box: Box, prices: Floats, blur: float, work: Scratch, slope: Floats
+) -> float:
+    """The bound at `prices`, with a direction of ascent written to `slope`.
+
+    `prices` holds a claim's price at each real option, a place's price at each fallback, and last the
+    budget's. The direction is that of schools which mix the cutoffs within about `blur` of their best.
+    """
+    start, tier_end, weight = part.start, part.tier_end, work.weight
+    bound = -prices[-1] * goal.budget if prices[-1] > 0 else 0.0
+    for student in range(len(start) - 1):
+        fallback = start[student + 1] - 1
+        relief = prices[fallback]
+        bound += relief
+        weight[fallback] = goal.cost[fallback] - relief
+        end = fallback
+        for option in range(fallback - 1, start[student] - 1, -1):
+            while end > start[student] and tier_end[end - 1] > option:
+                end -= 1
+                relief += prices[end]
+            weight[option] = goal.cost[option] - relief
+        takes = box.allowed[fallback] and weight[fallback] < 0
+        work.taken[fallback] = takes
+        bound += takes * weight[fallback]
+    for school in range(len(part.seats)):
+        least = _sweep(part, goal, box, prices, work, school)
+        if least == np.inf:
+            return np.inf
+        bound += least
+        _mix(part, box, work, school, least, blur)
+    return bound + _violations(part, goal, prices, work, slope)
+
+
+@lean
+def _sweep(part: Part, goal: Goal, box: Box, prices: Floats, work: Scratch, school: int) -> float:
+    """The school's least value at each cutoff in the box, and the least of those."""
+    base, seats = part.level_base[school], part.seats[school]
+    levels = part.level_base[school + 1] - base - 1
+    heap, key, weight, leaves = work.heap, work.heap_key, work.weight, work.leaves
+    size, held, claims, least = 0, 0.0, 0.0, np.inf
+    fills = goal.no_waste or goal.must_fill[school]
+    for cutoff in range(min(box.high[school], levels - 1) + 1):
+        before = claims
+        for entry in range(part.level_start[base + cutoff], part.level_start[base + cutoff + 1]):
+            option = part.applicants[entry]
+            claims += prices[option]
+            leaves[option] = cutoff
+            if not box.allowed[option] or not (fills or weight[option] < 0):
+                continue
+            if size < seats:
+                _push(heap, key, size, option, weight[option])
+                size += 1
+            elif weight[option] < key[0]:
+                leaves[heap[0]] = cutoff
+                held -= key[0]
+                _replace_top(heap, key, size, option, weight[option])
+            else:
+                continue
+            held += weight[option]
+            leaves[option] = levels + 1
+        possible = cutoff >= box.low[school] and (size == seats or not fills)
+        work.value[base + cutoff] = before + held if possible else np.inf
+        least = min(least, work.value[base + cutoff])
+    if box.high[school] == levels:
+        for seat in range(size):
+            if key[seat] >= 0:
+                held -= key[seat]
+                leaves[heap[seat]] = levels
+        work.value[base + levels] = np.inf if goal.must_fill[school] else claims + held
+        least = min(least, work.value[base + levels])
+    return least
+
+
+@lean
+def _push(heap: Ints, key: Floats, seat: int, option: int, weight: float) -> None:
+    while seat > 0 and key[(seat - 1) >> 1] < weight:
+        heap[seat], key[seat] = heap[(seat - 1) >> 1], key[(seat - 1) >> 1]
+        seat = (seat - 1) >> 1
+    heap[seat], key[seat] = option, weight
+
+
+@lean
+def _replace_top(heap: Ints, key: Floats, size: int, option: int, weight: float) -> None:
+    seat = 0
+    while 2 * seat + 1 < size:
+        child = 2 * seat + 1
+        child += child + 1 < size and key[child + 1] > key[child]
+        if key[child] <= weight:
+            break
+        heap[seat], key[seat] = heap[child], key[child]
+        seat = child
+    heap[seat], key[seat] = option, weight
+
+
+@lean
+def _mix(part: Part, box: Box, work: Scratch, school: int, least: float, blur: float) -> None:
+    """Spreads the school over its near-best cutoffs. Leaves in `value` how much worse each one is."""
+    base, high = part.level_base[school], box.high[school]
+    total = 0.0
+    for cutoff in range(high, -1, -1):
+        work.value[base + cutoff] -= least
+        excess = work.value[base + cutoff] / blur
+        if excess < 8:
+            total += np.exp(-excess)
+        work.beyond[base + cutoff] = total
+    for entry in range(part.school_start[school], part.school_start[school + 1]):
+        option = part.applicants[entry]
+        level, leaves = part.level[option], work.leaves[option]
+        if level > high:
+            work.taken[option] = work.claimed[option] = 0
+            continue
+        work.taken[option] = (
+            work.beyond[base + level] - (work.beyond[base + leaves] if leaves <= high else 0)
+        ) / total
+        work.claimed[option] = work.beyond[base + level + 1] / total if level < high else 0
+
+
+@lean
+def _violations(part: Part, goal: Goal, prices: Floats, work: Scratch, slope: Floats) -> float:
+    """Counts a violation wherever its claims cost more than it does, and writes the rows' shortfalls."""
+    start, tier_end = part.start, part.tier_end
+    price, saved, count = prices[-1] + goal.toll, 0.0, 0.0
+    for student in range(len(start) - 1):
+        first, fallback = start[student], start[student + 1] - 1
+        claims = 0.0
+        for option in range(first, fallback):
+            claims += prices[option]
+        placed, end = 0.0, first
+        for option in range(first, fallback):
+            while end < tier_end[option]:
+                placed += work.taken[end]
+                end += 1
+            owed = prices[option] if goal.pairs else claims
+            slope[option] = work.claimed[option] - placed - (owed > price)
+            if owed > price and (goal.pairs or option == first):
+                saved += price - owed
+                count += 1
+        slope[fallback] = 1 - placed - work.taken[fallback]
+    slope[-1] = count - goal.budget if goal.budget < np.inf else 0.0
+    return saved

@@ -1,0 +1,176 @@
+"""The two kinds of work on a part at one budget: annealing for matchings, and a tree for bounds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from flowmatch.arrays import Ints
+from flowmatch.clock import Clock
+from flowmatch.optimize.anytime.annealing import Plan, run_annealer
+from flowmatch.optimize.anytime.ledger import Account, Ledger
+from flowmatch.optimize.anytime.pace import Pace
+from flowmatch.optimize.anytime.parts import tight_cutoffs
+from flowmatch.optimize.anytime.tree import STEP_WORK, Hint, Tree
+
+#: Runs in a worker thread, and gives what is then to be done in the main one.
+Job = Callable[[Pace], Callable[[], None]]
+
+_ROOT_STEPS = 300  # In a tree's first ascent. Each later one is four times as long.
+_ANNEAL_WORK = 2500  # For each option, in the first round.
+_LEAST_WORK = 1_000_000
+_UNIT = 1024  # The annealer's whole numbers for a typical step in cost.
+_ROWS = 24  # Counts of violations on each side of the budget for which matchings are kept.
+
+
+@dataclass(frozen=True)
+class Task:
+    """Work on one budget of a part. The budget None is for the fewest violations at the least value."""
+
+    ledger: Ledger
+    budget: int | None
+    effort: float  # Grows from round to round.
+    alone: bool  # Whether the part is the only one, so that nearby budgets are of little use.
+
+    @property
+    def size(self) -> int:
+        return len(self.ledger.piece.source)
+
+    @property
+    def work(self) -> int:
+        return int(max(_ANNEAL_WORK * self.size, _LEAST_WORK) * self.effort)
+
+    @property
+    def claim(self) -> object:
+        """What no two running tasks may share; None if nothing."""
+        return None
+
+    def prepare(self, clock: Clock) -> Job:
+        """Reads the ledger, in the main thread."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Prove(Task):
+    account: Account | None
+    shortcuts: bool
+
+    @property
+    def claim(self) -> object:
+        return id(self.ledger), id(self.account), self.budget
+
+    @property
+    def _tree(self) -> Tree | None:
+        return (
+            self.ledger.floor_tree
+            if self.account is None or self.budget is None
+            else self.account.trees.get(self.budget)
+        )
+
+    @property
+    def _root_pass(self) -> int | None:
+        """The number of the next ascent at the root; None once branching pays more, as it soon does in small parts."""
+        done = self._tree.root_passes if self._tree else 0
+        return done if done < 1 + (self.size > 3_000) + (self.size > 20_000) + (self.size > 100_000) else None
+
+    @property
+    def work(self) -> int:
+        if self._root_pass is None:
+            return super().work
+        return _ROOT_STEPS * 4**self._root_pass * STEP_WORK * self.size
+
+    def prepare(self, clock: Clock) -> Job:
+        ledger, account, budget, root_pass = self.ledger, self.account, self.budget, self._root_pass
+        if account is None or budget is None:
+            tree, to_beat, warm = (
+                self._tree or ledger.plant_floor(self.shortcuts),
+                ledger.end,
+                bool(root_pass),
+            )
+        else:
+            nearest = account.nearest(budget)
+            warm = nearest is not None and abs(nearest.goal.budget - budget) <= 2 + budget / 5
+            reach = 0 if self.alone else min(budget // 3, 50)
+            tree = self._tree or ledger.plant(account, budget, reach, self.shortcuts)
+            to_beat = int(account.upper[budget])
+
+        def job(pace: Pace) -> Callable[[], None]:
+            if root_pass is None:
+                tree.branch(to_beat, pace)
+            else:
+                tree.solve_root(to_beat, 0.25 if warm else 1.0, pace)
+            return partial(ledger.collect, tree, account)
+
+        return job
+
+
+@dataclass(frozen=True)
+class Improve(Task):
+    seed: tuple[int, ...]
+
+    def prepare(self, clock: Clock) -> Job:
+        rng, ledger = np.random.default_rng(self.seed), self.ledger
+        plan = self._floor_plan(rng) if self.budget is None else self._budget_plan(rng, self.budget)
+
+        def job(pace: Pace) -> Callable[[], None]:
+            found = run_annealer(ledger.piece, plan, clock, pace)
+
+            def collect() -> None:
+                for choice, violations in found:
+                    ledger.add(choice, violations)
+
+            return collect
+
+        return job
+
+    def _start(self, rng: np.random.Generator, hint: Hint | None, budget: int, fresh: bool) -> Ints:
+        """The cutoffs of the best matching, or those that the relaxation suggests."""
+        if hint and (fresh or rng.random() < 0.3):
+            return hint.cutoff
+        return tight_cutoffs(self.ledger.piece.part, self.ledger.choice(budget))
+
+    def _budget_plan(self, rng: np.random.Generator, budget: int) -> Plan:
+        ledger, account = self.ledger, self.ledger.accounts[-1]
+        (unit, fine), tree = account.scale, account.nearest(budget)
+        hint = tree.hint if tree else None
+        factor = _UNIT / min(unit, 8 * fine)
+        toll = float(np.clip(hint.toll if hint else account.slope, 0.2 * fine, 2 * account.cost.max() + fine))
+        toll *= factor * _between(rng, 0.85, 1.5)
+        hot = toll * _between(rng, 0.06, 0.4)
+        # A hint is worth more than the best matching until some run has started near this budget.
+        fresh = not any(abs(budget - tried) <= budget / 20 for tried in ledger.tried)
+        if tree and abs(tree.goal.budget - budget) <= budget / 20:
+            ledger.tried.add(budget)
+        near = 0 if self.alone else int(rng.integers(0, 2 + min(_ROWS, math.isqrt(budget))))
+        first = max(0, budget - _ROWS)
+        return Plan(
+            guide=np.rint(account.cost * factor).astype(np.int64),
+            value=ledger.value,
+            pairs=ledger.pairs,
+            cutoff=self._start(rng, hint, budget, fresh),
+            toll=toll,
+            heat=(hot, min(hot / 3, max(0.1 * fine * factor, hot / 15))),
+            seed=int(rng.integers(2**62)),
+            target=(budget, near),
+            first=first,
+            to_beat=ledger.best[first : budget + 1 + (2 if self.alone else _ROWS)].copy(),
+        )
+
+    def _floor_plan(self, rng: np.random.Generator) -> Plan:
+        """The cost is how far a matching is from those of least value, and a violation weighs far less."""
+        ledger, (allowed, must_fill) = self.ledger, self.ledger.face
+        astray = (~allowed).astype(np.int64) + ~np.append(must_fill, False)[ledger.piece.part.school]
+        hint = ledger.floor_tree.hint if ledger.floor_tree else None
+        cutoff = self._start(rng, hint, ledger.end, fresh=False)
+        toll, weight = 16, int(rng.choice([4, 256]))
+        heat = toll * _between(rng, 0.2, 0.6), toll * 0.1
+        return Plan(
+            astray * toll * weight, astray, ledger.pairs, cutoff, toll, heat, int(rng.integers(2**62))
+        )
+
+
+def _between(rng: np.random.Generator, low: float, high: float) -> float:
+    """A number whose logarithm is uniform. No one setting suits all markets, so each run draws its own."""
+    return float(low * (high / low) ** rng.random())
