@@ -4,6 +4,7 @@ from flowmatch.market.audit import Audit
 from flowmatch.market.matching import Matching
 from flowmatch.optimize.check import check_matching
 from flowmatch.optimize.result import Result
+from flowmatch.report.landmarks import with_seats
 from flowmatch.scenario import Scenario
 from flowmatch.scenario.run import located
 
@@ -16,15 +17,20 @@ def audited(scenario: Scenario, matching: Matching) -> Result:
         {"key": ".".join(map(str, path)), "where": scenario.locate(path), "holds": not fault, "fault": fault}
         for path, fault in checks
     ]
-    audit = Audit(matching)
+    market, extra = scenario.market, {}
+    if any(path[-1] == "extra_seats" and not fault for path, fault in checks):
+        over = zip(market.schools, (matching.load - market.capacity).tolist(), strict=True)
+        extra = {"extra_seats": {school: seats for school, seats in over if seats > 0}}
+        market = with_seats(market, extra["extra_seats"])
+    audit = Audit(Matching(market, matching.school))
     valid = audit.valid and all(rule["holds"] for rule in rules)
     return Result(
         status="computed",
-        market=scenario.market,
+        market=market,
         model=scenario.model,
         seed=scenario.seed,
         solver="none",
         route="audit",
         audit=audit,
-        details={"valid": valid, "problems": list(audit.problems), "constraints": rules},
+        details={"valid": valid, "problems": list(audit.problems), "constraints": rules} | extra,
     )

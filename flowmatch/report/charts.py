@@ -72,6 +72,8 @@ def tradeoff(panels: Sequence[Panel], x_label: str) -> Canvas:
         canvas.add(Label((8, canvas.height + 16), panel.label, colour=INK, size=13))
         top, canvas.height = canvas.height + 44, canvas.height + 44 + panel.height + 8
         _draw_panel(canvas, panel, across, _Axis([y for _, y in panel.points], top + panel.height, top, 34))
+    canvas.height += 12
+    canvas.add(Shape([(_LEFT, canvas.height - 8), (_RIGHT, canvas.height - 8)], MUTED, 1))
     for tick in across.ticks:
         canvas.add(Shape([(across(tick), canvas.height - 8), (across(tick), canvas.height - 2)], MUTED, 1))
         canvas.add(Label((across(tick), canvas.height + 10), shown(tick), "middle"))

@@ -1,6 +1,6 @@
 """What one result means, in plain sentences."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,15 @@ from flowmatch.model.model import Model
 from flowmatch.model.spec import count_of
 from flowmatch.optimize.result import Result
 from flowmatch.optimize.stable import is_strict
-from flowmatch.report.landmarks import baseline
+from flowmatch.report.landmarks import contrast
 from flowmatch.report.words import counted, duration, percent, shown
 
-PLACE_FIRST = "To place as many students as possible first, use minimize: [unassigned, preference_index]."
-
+_TOLD = ("preference_index", "unassigned", "violated_students")
 _ROUTES = {
     "flow": "a min-cost flow",
     "mip": "an integer program",
     "search": "a search over cutoffs",
-    "da": "deferred acceptance, which is provably the answer here",
+    "da": "deferred acceptance, which is provably optimal",
     "mechanism": "the mechanism's own procedure",
 }
 _QUANTITIES = {
@@ -55,32 +54,29 @@ def result_findings(result: Result) -> list[str]:
     audit = result.audit
     if audit is None:
         return _no_matching(result)
-    base = baseline(result)
-    if base and np.array_equal(base.matching.school, audit.matching.school):
-        base = None
-    now, before = audit.metrics, base.metrics if base else {}
-    students, first = len(audit.cost), now["first_choices"]
-
-    def against(key: str, words: str = "") -> str:
-        return f", against {shown(before[key])}{words}." if before else "."
-
-    share = f" ({percent(first / students)})" if students else ""
-    firsts = (
-        f"{shown(first)} of {counted(students, 'student')}{share} get{'s' * (first == 1)} their first choice"
-    )
-    unassigned = (
-        f"{counted(now['unassigned'], 'student is', 'students are')} unassigned{against('unassigned')}"
-    )
-    if price := _price_of_budget(result, before):
-        outcome = [price, unassigned, firsts + against("first_choices")]
-    else:
-        index = f"The preference index is {shown(now['preference_index'])}{against('preference_index')}"
-        outcome = [firsts + against("first_choices", " under deferred acceptance"), f"{index} {unassigned}"]
+    base = contrast(result)
+    before = base.metrics if base else {}
+    price = _price_of_budget(result, before)
+    told = outcome(audit, before, "" if price else " under deferred acceptance")
+    lead = [price, told["unassigned"], told["first_choices"]] if price else told.values()
     verdict = _verdict(result) if result.route == "audit" else []
-    advice = (
-        [PLACE_FIRST] if first_objective(result) == "preference_index" and could_place_more(audit) else []
-    )
-    return [*verdict, *outcome, _stability(audit), *_proof(result), *advice]
+    return [*verdict, *lead, *_stability(audit), *_proof(result), *advice(result)]
+
+
+def outcome(audit: Audit, before: Mapping[str, Any], whose: str = "") -> dict[str, str]:
+    """A sentence on each headline metric, against any `before`. The first says `whose` those are."""
+    now, students = audit.metrics, len(audit.cost)
+    first = now["first_choices"]
+    some = f"{first:,} of {counted(students, 'student')} ({percent(first / max(students, 1))})"
+    told = {
+        "first_choices": f"{some} {'gets' if first == 1 else 'get'} their first choice",
+        "preference_index": f"The preference index is {now['preference_index']:,}",
+        "unassigned": f"{counted(now['unassigned'], 'student is', 'students are')} unassigned",
+    }
+    return {
+        key: f"{text}, against {before[key]:,}{whose * (key == 'first_choices')}." if before else f"{text}."
+        for key, text in told.items()
+    }
 
 
 def _price_of_budget(result: Result, before: Mapping[str, Any]) -> str | None:
@@ -96,34 +92,42 @@ def _price_of_budget(result: Result, before: Mapping[str, Any]) -> str | None:
     return f"Allowing {allowed} lowers the preference index {change}."
 
 
-def _stability(audit: Audit) -> str:
+def _stability(audit: Audit) -> list[str]:
     violated, claims = audit.metrics["violated_students"], audit.metrics["empty_seat_claims"]
     if audit.metrics["stable"]:
-        return "The matching is stable: no priority is violated, and no wanted seat is empty."
-    waste = f" {counted(claims, 'student prefers', 'students prefer')} a school that has an empty seat."
+        return ["The matching is stable: no priority is violated, and no wanted seat is empty."]
     hurt = f"{counted(violated, 'student has', 'students have')} a priority violated."
-    return (hurt if violated else "No priority is violated.") + (waste if claims else "")
+    waste = f"{counted(claims, 'student prefers', 'students prefer')} a school that has an empty seat."
+    return [hurt if violated else "No priority is violated.", *([waste] if claims else [])]
 
 
 def _proof(result: Result) -> list[str]:
-    if result.objective is None:
+    if result.objective is None or not isinstance(result.model, Model):
         return []
-    key, time = first_objective(result), duration(result.seconds)
-    ruled = isinstance(result.model, Model) and result.model.rules()
+    key = first_objective(result)
+    value = f" The {quantity(key)} is {shown(result.objective)}." * (key not in _TOLD)
     if result.status == "optimal":
-        value = "" if key in result.metrics else f" than {shown(result.objective)}"
-        none = f"no matching{' that obeys the rules' if ruled else ''}"
-        return [f"Proved optimal in {time}: {none} has a lower {quantity(key)}{value}."]
-    found = (
-        f"Interrupted after {time}: this is the best so far."
-        if result.interrupted
-        else f"Best found in {time}."
-    )
+        rivals = "matching"
+        if result.model.rules():
+            rivals += " that obeys the rules" + " under this lottery" * bool(result.model.lottery)
+        return [
+            f"Proved optimal in {duration(result.seconds)}: no {rivals} has a lower {quantity(key)}.{value}"
+        ]
+    found = effort(result.seconds, result.interrupted) + value
     if result.gap == 0:
         return [f"{found} The {quantity(key)} is proved least, but not the choice among such matchings."]
-    if key != "preference_index":
-        found += f" The {quantity(key)} is {shown(result.objective)}."
-    return [f"{found} No matching can do better than {shown(result.bound)} (gap {percent(result.gap)})."]
+    what = "" if key == "preference_index" else f"In the {quantity(key)}, no"
+    return [
+        f"{found} {what or 'No'} matching can do better than {shown(result.bound)} (gap {percent(result.gap)})."
+    ]
+
+
+def effort(seconds: float, interrupted: bool) -> str:
+    """How a run ended that has no proof."""
+    time = duration(seconds)
+    return (
+        f"Interrupted after {time}, with the best found so far." if interrupted else f"Best found in {time}."
+    )
 
 
 def _no_matching(result: Result) -> list[str]:
@@ -150,7 +154,9 @@ def conflict_findings(result: Result) -> list[str]:
     found = [
         "This rule cannot be met:" if len(rules) == 1 else f"These {len(rules):,} rules cannot all be met:"
     ]
-    found += [f"  {_place(rule)}: {rule['rule']} {rule.get('reason') or ''}".rstrip() for rule in rules]
+    found += [
+        f"  {_place(rule)}: {rule['rule'].rstrip('.')}. {rule['reason'] or ''}".rstrip() for rule in rules
+    ]
     if not conflict["minimal"]:
         found.append("There was no time to prove that each of them is part of the conflict.")
     if changes := [f"  {_place(rule)}: {rule['relaxation']['text']}" for rule in rules if rule["relaxation"]]:
@@ -178,8 +184,18 @@ def _place(rule: Mapping[str, Any]) -> str:
     return f"{rule['where']} ({key})" if rule.get("where") else key
 
 
-def route_taken(result: Result) -> str:
-    return f"Route: {_ROUTES.get(result.route, result.route)} (solver {result.solver}, seed {result.seed})."
+def routes(results: Sequence[Result]) -> str:
+    """How the results were found."""
+    ways = (f"{_ROUTES.get(one.route, one.route)} (solver {one.solver})" for one in results)
+    return "; ".join(dict.fromkeys(ways))
+
+
+def advice(result: Result) -> list[str]:
+    """The index likes to leave out students with short lists. This says so where it may have happened."""
+    matters = first_objective(result) == "preference_index" and result.route not in ("da", "audit")
+    if matters and result.audit and could_place_more(result.audit):
+        return ["To place as many students as possible first, use minimize: [unassigned, preference_index]."]
+    return []
 
 
 def could_place_more(audit: Audit) -> bool:

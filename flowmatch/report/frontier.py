@@ -9,15 +9,18 @@ from flowmatch.optimize.result import Result
 from flowmatch.report.canvas import Canvas
 from flowmatch.report.charts import Mark, Panel, tradeoff
 from flowmatch.report.findings import (
-    PLACE_FIRST,
-    could_place_more,
+    advice,
+    effort,
     first_objective,
+    outcome,
     quantity,
     result_findings,
     violations,
 )
 from flowmatch.report.grids import METRICS
 from flowmatch.report.words import Grid, counted, duration, joined, percent, shown
+
+_FAILURES = {"infeasible": "No matching obeys the rules", "unknown": "Nothing was found in time"}
 
 
 def solved(frontier: Frontier) -> list[Result]:
@@ -26,50 +29,29 @@ def solved(frontier: Frontier) -> list[Result]:
 
 
 def frontier_findings(frontier: Frontier) -> list[str]:
+    """What the largest budget buys over the smallest, what one violation is worth, and what is proved."""
     points = solved(frontier)
     if not points:
         return result_findings(frontier.points[-1])
-    key = first_objective(points[0])
     found = [*_ends(frontier, points[0], points[-1]), *_worth(frontier, points), _proof(frontier, points)]
-    for status, words in (
-        ("infeasible", "No matching obeys the rules"),
-        ("unknown", "Nothing was found in time"),
-    ):
+    for status, words in _FAILURES.items():
         if budgets := [shown(point.budget) for point in frontier.points if point.status == status]:
             found.append(f"{words} at a budget of {joined(budgets)}.")
-    if key == "preference_index" and any(
-        point.audit and could_place_more(point.audit) for point in points[-1:]
-    ):
-        found.append(PLACE_FIRST)
-    return found
+    return [*found, *advice(points[-1])]
 
 
 def _ends(frontier: Frontier, first: Result, last: Result) -> list[str]:
-    """What the largest budget buys over the smallest."""
+    assert last.audit
     key, allowed = first_objective(first), violations(last.budget or 0, frontier.measure)
+    before, after = shown(first.objective), shown(last.objective)
+    told = outcome(last.audit, {} if first is last else first.metrics)
+    rest = [told[metric] for metric in ("preference_index", "unassigned", "first_choices") if metric != key]
     if first is last:
-        found = [f"With at most {allowed}, the {quantity(key)} is {shown(last.objective)}."]
-    else:
-        allowed += f" in place of {shown(first.budget)}" if first.budget else ""
-        found = [f"Allowing {allowed} {_change(key, first.objective, last.objective)}."]
-    before, after = first.metrics, last.metrics
-
-    def against(metric: str) -> str:
-        return "" if first is last else f", against {shown(before[metric])}"
-
-    if key != "preference_index":
-        found.append(
-            f"The preference index is then {shown(after['preference_index'])}{against('preference_index')}."
-        )
-    firsts = f"{counted(after['first_choices'], 'student gets', 'students get')} their first choice"
-    left = f" {counted(after['unassigned'], 'is', 'are')} unassigned{against('unassigned')}."
-    return [*found, f"{firsts}{against('first_choices')}.{left if key != 'unassigned' else ''}"]
-
-
-def _change(key: str, before: float | None, after: float | None) -> str:
-    if before == after:
-        return f"leaves the {quantity(key)} at {shown(after)}"
-    return f"lowers the {quantity(key)} from {shown(before)} to {shown(after)}"
+        return [f"With at most {allowed}, the {quantity(key)} is {after}.", *rest]
+    allowed += f" in place of {first.budget:,}" if first.budget else ""
+    if first.objective == last.objective:
+        return [f"Allowing {allowed} leaves the {quantity(key)} at {after}.", *rest]
+    return [f"Allowing {allowed} lowers the {quantity(key)} from {before} to {after}.", *rest]
 
 
 def _worth(frontier: Frontier, points: list[Result]) -> list[str]:
@@ -77,33 +59,32 @@ def _worth(frontier: Frontier, points: list[Result]) -> list[str]:
     steps = [(one, other) for one, other in pairwise(points) if one.details.get("gain_per_violation")]
     if not steps:
         return []
-    key = first_objective(points[0])
-    parts = [
+    key, each = first_objective(points[0]), violations(1, frontier.measure).removeprefix("1 ")
+    gains = ", and by ".join(
         f"{shown(one.details['gain_per_violation'])} between budgets {one.budget:,} and {other.budget:,}"
         for one, other in dict.fromkeys([steps[0], steps[-1]])
-    ]
-    unit = " One point of the index is one student moved one place up their list." * (
-        key == "preference_index"
     )
-    each = violations(1, frontier.measure).removeprefix("1 ")
-    return [f"Each further {each} lowers the {quantity(key)} by {', and by '.join(parts)}.{unit}"]
+    unit = ["One point of the index is one student moved one place up their list."]
+    return [
+        f"On average, one more {each} lowers the {quantity(key)} by {gains}.",
+        *unit * (key == "preference_index"),
+    ]
 
 
 def _proof(frontier: Frontier, points: list[Result]) -> str:
-    proved, time = sum(point.status == "optimal" for point in points), duration(frontier.seconds)
+    proved = sum(point.status == "optimal" for point in points)
     if proved == len(points):
-        return f"{'Every point' if proved > 1 else 'This'} was proved optimal, in {time}."
-    start = (
-        f"Interrupted after {time}: these are the best so far."
-        if frontier.interrupted
-        else f"Best found in {time}."
-    )
-    gap = max(point.gap or 0 for point in points)
-    some = f" {shown(proved)} of {shown(len(points))} points {'is' if proved == 1 else 'are'} proved optimal."
-    rest = f"The widest gap to a proved bound is {percent(gap)}."
-    if not gap:
-        rest = f"The {quantity(first_objective(points[0]))} is proved least at every point."
-    return f"{start}{some if proved else ''} {rest}"
+        return (
+            f"{'Every matching' if proved > 1 else 'It'} was proved optimal, in {duration(frontier.seconds)}."
+        )
+    told = [effort(frontier.seconds, frontier.interrupted)]
+    if proved:
+        told.append(f"Of {len(points):,} points, {counted(proved, 'is', 'are')} proved optimal.")
+    if gap := max(point.gap or 0 for point in points):
+        told.append(f"The widest gap to a proved bound is {percent(gap)}.")
+    else:
+        told.append(f"The {quantity(first_objective(points[0]))} is proved least at every point.")
+    return " ".join(told)
 
 
 def frontier_grid(frontier: Frontier) -> Grid:

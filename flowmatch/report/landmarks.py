@@ -30,31 +30,34 @@ def landmarks(result: Result | Frontier) -> dict[str, Audit]:
     return {name: audit for name, audit in found.items() if audit}
 
 
-def baseline(result: Result | Frontier) -> Audit | None:
-    """The outcome of deferred acceptance, unless the market is too large for it."""
-    return _landmark(result, SOSM)
+def contrast(result: Result) -> Audit | None:
+    """The outcome of deferred acceptance, unless it is the result's own or the market is too large for it."""
+    base = _landmark(result, SOSM)
+    same = base and result.audit and np.array_equal(base.matching.school, result.audit.matching.school)
+    return None if same else base
 
 
 def _landmark(result: Result | Frontier, name: str) -> Audit | None:
-    known = _known.setdefault(result, {})
-    if name in known:
-        return known[name]
-    design: Model | Mechanism = Model()
-    if mechanism := _DESIGNS[name]:
-        design = Mechanism.model_validate(
-            {"mechanism": mechanism, "lottery": result.model.lottery or "single"}
-        )
-    solved_here = isinstance(result, Result) and result.route != "audit" and result.audit
-    if solved_here and result.model == design:
-        return solved_here
-    if isinstance(result, Result) and solved_here and (result.route, name) == ("da", SOSM):
-        return solved_here
+    mechanism, known = _DESIGNS[name], _known.setdefault(result, {})
+    settings = {"mechanism": mechanism, "lottery": result.model.lottery or "single"}
+    design = Mechanism.model_validate(settings) if mechanism else Model()
+    if isinstance(result, Result) and _is_own(result, design):
+        return result.audit
     if mechanism and result.market.open_ended and _size(result.market) > _MOST_PAIRS:
         return None
-    solved = solve(given_market(result), design, seed=result.seed)
-    if solved.interrupted:
-        raise KeyboardInterrupt
-    return known.setdefault(name, solved.audit)
+    if name not in known:
+        solved = solve(given_market(result), design, seed=result.seed)
+        if solved.interrupted:
+            raise KeyboardInterrupt
+        known[name] = solved.audit
+    return known[name]
+
+
+def _is_own(result: Result, design: Model | Mechanism) -> bool:
+    """Whether the result already is the design's outcome."""
+    if result.route == "da":
+        return isinstance(design, Mechanism) and design.mechanism == "da" and not result.model.reserves
+    return result.route != "audit" and result.status != "feasible" and result.model == design
 
 
 def given_market(result: Result | Frontier) -> Market:

@@ -11,6 +11,8 @@ from zipfile import BadZipFile
 import numpy as np
 
 from flowmatch.errors import InputError
+from flowmatch.model.mechanism import Mechanism
+from flowmatch.model.model import Model
 from flowmatch.optimize import frames
 from flowmatch.optimize.frontier import Frontier
 from flowmatch.optimize.result import FORMAT, Result
@@ -60,7 +62,7 @@ def _as_solved(scenario: Scenario, result: Result | Frontier) -> Scenario:
         raise InputError(
             f'This result is not of the scenario "{scenario.name}". Give the one that was solved.'
         )
-    if scenario.model != result.model:
+    if scenario.model != result.model and isinstance(result.model, Model | Mechanism):
         scenario = scenario.with_model(result.model)
     return scenario.with_overrides({"seed": result.seed})
 

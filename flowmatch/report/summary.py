@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from flowmatch.market.groups import by_group
 from flowmatch.optimize.frontier import Frontier
 from flowmatch.optimize.result import Result
-from flowmatch.report.findings import conflict_findings, result_findings, route_taken
+from flowmatch.report.findings import conflict_findings, result_findings, routes
 from flowmatch.report.frontier import frontier_findings, frontier_grid, solved
 from flowmatch.report.grids import group_grid, metric_grid, rank_grid, seat_grids
-from flowmatch.report.landmarks import baseline
+from flowmatch.report.landmarks import contrast
 from flowmatch.report.terminal import print_table, say
 from flowmatch.report.words import Grid, counted, shown
 
@@ -39,11 +37,11 @@ def print_result(result: Result, by: Sequence[str] = ()) -> None:
     """`by` names the attributes to group students by. Without any, those with a few values are taken."""
     _lead([*result_findings(result), *result.notes])
     if result.route != "audit":
-        say(route_taken(result), style="dim")
+        say(f"Route: {routes([result])}. Seed: {result.seed}.", style="dim")
     if not (audit := result.audit):
         return
-    matchings, base = {"This matching": audit.metrics}, baseline(result)
-    if base and not np.array_equal(base.matching.school, audit.matching.school):
+    matchings, base = {"This matching": audit.metrics}, contrast(result)
+    if base:
         matchings["Deferred\nacceptance"] = base.metrics
     _print(metric_grid(matchings))
     if len(audit.cost) <= _MOST_ROWS:
@@ -64,7 +62,7 @@ def print_frontier(frontier: Frontier, by: Sequence[str] = ()) -> None:
     points = solved(frontier)
     notes = [*frontier.notes, *(note for note in frontier.points[-1].notes if not points)]
     _lead([*frontier_findings(frontier), *notes])
-    say(*dict.fromkeys(map(route_taken, frontier.points)), style="dim")
+    say(f"Route: {routes(frontier.points)}. Seed: {frontier.seed}.", style="dim")
     _print(frontier_grid(frontier), most=len(frontier.points))
     for point in points if by else ():
         assert point.audit

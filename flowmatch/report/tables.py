@@ -1,12 +1,12 @@
 """Tables as CSV, XLSX or JSON. Text stays text, whatever a spreadsheet would like to make of it."""
 
-import csv
 import io
 import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ import numpy as np
 #: {column: cells}, where the cells are a list or an array; or a list of rows, each {column: cell}.
 Table = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
-_FORMULA = re.compile(r"(?![+-]?[0-9.]*\Z)(?:[\t\r]|\s*[=+@-])")
+_FORMULA = re.compile(r"(?![+-]?[0-9.]*(?:e[+-][0-9]+)?\Z)(?:[\t\r]|\s*[=+@-])")
+_SUSPECT = re.compile(r"\n[\s=+@-]")  # One search rules out most columns.
 _SHEET_ROWS = 1_048_575  # What a worksheet holds under its header.
 
 
@@ -28,7 +29,7 @@ def columns_of(table: Table) -> dict[str, list[Any]]:
 
 def _plain(cells: Iterable[Any]) -> list[Any]:
     values = cells.tolist() if isinstance(cells, np.ndarray) else list(cells)
-    if set(map(type, values)) <= {str, int, bool, type(None)}:
+    if set(map(type, values)) <= {str, int, bool, NoneType}:
         return values
     values = [cell.item() if isinstance(cell, np.generic) else cell for cell in values]
     return [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in values]
@@ -36,20 +37,29 @@ def _plain(cells: Iterable[Any]) -> list[Any]:
 
 def write_csv(path: Path, table: Table) -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    columns, stream = columns_of(table), io.StringIO()
-    writer = csv.writer(stream)
-    writer.writerow(_inert(list(columns)))
-    writer.writerows(zip(*map(_inert, columns.values()), strict=True))
-    text = stream.getvalue()
+    import polars
+
+    columns = columns_of(table)
+    names = _inert(list(columns))
+    frame = polars.DataFrame(dict(zip(names, map(_of_one_type, columns.values()), strict=True)))
+    text = frame.write_csv()
     # Excel takes a file for UTF-8 only if it has the mark; other programs are happier without one.
-    path.write_text(text, encoding="ascii" if text.isascii() else "utf-8-sig", errors="replace", newline="")
+    path.write_text(text, encoding="ascii" if text.isascii() else "utf-8-sig", newline="")
 
 
-def _inert(cells: list[Any]) -> list[Any]:
-    if str not in set(map(type, cells)):
+def _of_one_type(cells: list[Any]) -> list[Any]:
+    kinds = set(map(type, cells)) - {NoneType}
+    if kinds in ({int}, {float}, {bool}):
         return cells
-    risky = {cell for cell in cells if type(cell) is str and not cell[:1].isalnum() and _FORMULA.match(cell)}
-    return [f"'{cell}" if type(cell) is str and cell in risky else cell for cell in cells] if risky else cells
+    if kinds != {str}:
+        cells = [cell if isinstance(cell, str | None) else json.dumps(cell, default=str) for cell in cells]
+    return _inert(cells)
+
+
+def _inert(texts: list[Any]) -> list[Any]:
+    if not _SUSPECT.search("\n" + "\n".join(filter(None, texts))):
+        return texts
+    return [f"'{text}" if text and _FORMULA.match(text) else text for text in texts]
 
 
 def write_xlsx(path: Path, sheets: Mapping[str, Table]) -> None:

@@ -5,17 +5,20 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich.cells import cell_len
-from rich.console import Console
-from rich.text import Text
 
 from flowmatch.report.words import Grid, printable
 
 
 def say(*lines: str, style: str = "") -> None:
     """Prints each line, or an empty one if there is none. `style` is Rich's, such as "bold"."""
-    console, encoding = Console(soft_wrap=True), sys.stdout.encoding or "utf-8"
-    for line in lines or ("",):
-        console.print(Text(printable(line).encode(encoding, "backslashreplace").decode(encoding), style))
+    encoding = sys.stdout.encoding or "utf-8"
+    text = "\n".join(map(printable, lines)).encode(encoding, "backslashreplace").decode(encoding)
+    if style and sys.stdout.isatty():
+        from rich.console import Console
+
+        Console().out(text, style=style, highlight=False)
+    else:
+        print(text)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], *, title: str = "") -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from flowmatch.market.market import Market
-from flowmatch.report.page.blocks import Facts, Heading, Section
+from flowmatch.report.page.blocks import Block, Facts, Heading, Section
 from flowmatch.report.page.privacy import setting_text
 from flowmatch.report.words import counted
 
@@ -101,7 +101,5 @@ def record_section(record: Mapping[str, Any], facts: Sequence[tuple[str, Any]]) 
     if record["command"]:
         pairs.append(("To repeat it", f"In the result's folder: {shlex.join(record['command'])}"))
     inputs = [(name.removeprefix("inputs/"), sha256) for name, sha256 in record["inputs"].items()]
-    return Section(
-        "Record of the run",
-        [Facts(pairs), *([Heading("Input files (SHA-256)"), Facts(inputs)] if inputs else [])],
-    )
+    files: list[Block] = [Heading("Input files (SHA-256)"), Facts(inputs)] if inputs else []
+    return Section("Record of the run", [Facts(pairs), *files])

@@ -4,24 +4,24 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from flowmatch.market.audit import Audit
+from flowmatch.model.model import Model
 from flowmatch.optimize.frontier import Frontier
 from flowmatch.optimize.result import Result
 from flowmatch.report.charts import BLUE, Mark, Panel, tradeoff
-from flowmatch.report.findings import conflict_findings, result_findings, route_taken, violations
+from flowmatch.report.findings import conflict_findings, result_findings, routes, violations
 from flowmatch.report.frontier import frontier_findings, frontier_grid, frontier_plot, solved
 from flowmatch.report.grids import METRICS, metric_grid
-from flowmatch.report.landmarks import SOSM, given_market, landmarks
+from flowmatch.report.landmarks import SOSM, contrast, given_market, landmarks
 from flowmatch.report.page import method, students
 from flowmatch.report.page.blocks import Block, Figure, Page, Section, Tile
 from flowmatch.report.page.privacy import without_names
 from flowmatch.report.page.schools import school_section
 from flowmatch.report.stored import settings_of
-from flowmatch.report.words import Grid, duration, percent, shown
+from flowmatch.report.words import Grid, duration, shown
 
 Record = Mapping[str, Any]
 
 _HEADLINES = ("first_choices", "preference_index", "unassigned", "violated_students")
-_UNRULED = "The classic matchings use the same seed, and take no account of this model's own rules."
 
 
 def result_page(result: Result, record: Record, names: bool) -> Page:
@@ -38,7 +38,7 @@ def result_page(result: Result, record: Record, names: bool) -> Page:
     marks = landmarks(result)
     base = marks.get(SOSM)
     matchings = {"This matching": audit.metrics} | {name: one.metrics for name, one in marks.items()}
-    context: list[Block] = [metric_grid(matchings)._replace(note=_UNRULED if marks else "")]
+    context: list[Block] = [metric_grid(matchings)._replace(note=_about(marks, result))]
     if len({(one["violated_students"], one["preference_index"]) for one in matchings.values()}) > 1:
         context.insert(0, scatter_figure(matchings, "This matching"))
     sections = [
@@ -50,7 +50,7 @@ def result_page(result: Result, record: Record, names: bool) -> Page:
         *([students.name_section(result)] if names else []),
         *_closing(result, record, names),
     ]
-    return Page(record["name"], title, findings, _tiles(audit, base), sections)
+    return Page(record["name"], title, findings, _tiles(audit, contrast(result)), sections)
 
 
 def scatter_figure(matchings: Mapping[str, Mapping[str, Any]], chosen: str | None) -> Figure:
@@ -67,7 +67,7 @@ def scatter_figure(matchings: Mapping[str, Mapping[str, Any]], chosen: str | Non
 
 def _tiles(audit: Audit, base: Audit | None) -> list[Tile]:
     def remark(key: str) -> str:
-        return f"SOSM: {shown(base.metrics[key])}" if base and base is not audit else ""
+        return f"against {shown(base.metrics[key])} (SOSM)" if base else ""
 
     return [Tile(audit.metrics[key], METRICS[key], remark(key)) for key in _HEADLINES]
 
@@ -99,7 +99,7 @@ def frontier_page(frontier: Frontier, record: Record, names: bool) -> Page:
         intro = f"{intro[:-1]}, the first point that brings half of the whole gain."
     sections = [
         Section("The frontier", curve),
-        Section("The classic matchings", [classics._replace(note=_UNRULED)]),
+        Section("The classic matchings", [classics._replace(note=_about(marks, frontier))]),
         Section(
             "Choices", [students.rank_figure({name: one.metrics for name, one in (audits | marks).items()})]
         ),
@@ -127,9 +127,16 @@ def _gains_along(audits: Mapping[str, Audit], marks: Mapping[str, Audit]) -> lis
     rows = [(name, students.gains(audit, marks[SOSM])) for name, audit in {**audits, **marks}.items()]
     rows = [row for row in rows if any(row[1])]
     count = len(marks[SOSM].cost)
-    cells = [[name, *gains, percent(1 - sum(gains) / count)] for name, gains in rows]
+    cells = [[name, *gains, count - sum(gains)] for name, gains in rows]
     grid = Grid(["Matching", "Better off", "Worse off", "Neither"], cells)
     return [students.gain_figure(rows, "the SOSM"), grid] if rows else []
+
+
+def _about(marks: Mapping[str, Audit], result: Result | Frontier) -> str:
+    ruled = isinstance(result.model, Model) and result.model.rules()
+    base = "The SOSM is the outcome of deferred acceptance. " * (SOSM in marks)
+    rules = ", and ignore the rules listed under Assumptions" if ruled else ""
+    return f"{base}The classic matchings use this run's seed{rules}." if marks else ""
 
 
 def _lead(findings: list[str], notes: Sequence[str], quote: Callable[[str], str]) -> list[str]:
@@ -149,7 +156,6 @@ def _closing(result: Result | Frontier, record: Record, names: bool) -> list[Sec
     ]
     run: method.Pairs = [("Seed", str(result.seed))]
     if points[0].route != "audit":
-        routes = " ".join(dict.fromkeys(route_taken(point).removeprefix("Route: ") for point in points))
-        run += [("Route", routes), ("Time", duration(result.seconds))]
+        run += [("Route", routes(points)), ("Time", duration(result.seconds))]
     assumptions = method.assumption_section(facts, record, _quoter(result, names))
     return [assumptions, method.TERMS, method.record_section(record, run)]
