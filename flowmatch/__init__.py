@@ -37,11 +37,11 @@ if TYPE_CHECKING:
     from flowmatch.scenario.starter import init as init
     from flowmatch.scenario.writing import export as export
     from flowmatch.scenario.writing import write_market as write_market
+    from flowmatch.study.compare import DisagreementError as DisagreementError
     from flowmatch.study.compare import compare as compare
     from flowmatch.study.results import Comparison as Comparison
     from flowmatch.study.results import Study as Study
     from flowmatch.study.run import run_study as run_study
-    from flowmatch.study.solvers import DisagreementError as DisagreementError
 
 # Each name is imported on first use, so that a command pays only for what it needs.
 _EXPORTS = {
@@ -70,10 +70,9 @@ _EXPORTS = {
     "scenario.run": ("frontier", "solve"),
     "scenario.starter": ("init",),
     "scenario.writing": ("export", "write_market"),
-    "study.compare": ("compare",),
+    "study.compare": ("DisagreementError", "compare"),
     "study.results": ("Comparison", "Study"),
     "study.run": ("run_study",),
-    "study.solvers": ("DisagreementError",),
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 

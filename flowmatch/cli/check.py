@@ -41,6 +41,5 @@ def command(
     if study:
         say(f"The study has {counted(study['runs'], 'run')} of {counted(study['draws'], 'draw')}.")
     if len(wanted := overview.figures["most_wanted"]) > 1:
-        print_table(
-            ["School", "Seats", "First choices"], [list(row.values()) for row in wanted], "Most wanted"
-        )
+        rows = [list(row.values()) for row in wanted]
+        print_table(["School", "Seats", "First choices"], rows, title="Most wanted")

@@ -21,7 +21,7 @@ def bundled(folder: str) -> Path:
 
 def named_models() -> dict[str, Path]:
     """The file of each named model."""
-    return {path.stem: path for path in sorted(bundled("models").glob("*.yaml"))}
+    return {path.stem: path for path in sorted(bundled("models").glob("*.yaml"), key=lambda path: path.stem)}
 
 
 def models() -> dict[str, str]:

@@ -170,7 +170,7 @@ def _build(state: _State, changes: list[Change], reading: Reading) -> Scenario:
     elif "model" in dict(changes):
         name = _model_name(root.entries.get("model"))
     with reading.gathering():
-        settings = validate(ScenarioSettings, _without_tables(root), ())
+        settings = validate(ScenarioSettings, root.holding(root.value | {"market": root.holding(None)}), ())
     with reading.gathering():
         expanded = expand(root.entries.get("model") or root.holding(DEFAULT_MODEL))
         root = root.holding(root.value | {"model": expanded})
@@ -208,10 +208,6 @@ def _build(state: _State, changes: list[Change], reading: Reading) -> Scenario:
         _state=state,
         _files=tables | sources.files,
     )
-
-
-def _without_tables(root: Node) -> Node:
-    return root.holding({name: child for name, child in root.value.items() if name != "market"})
 
 
 def _read_base(section: Node, old: _Base | None) -> _Base:

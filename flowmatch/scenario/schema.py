@@ -3,7 +3,7 @@
 import codecs
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, SkipValidation
+from pydantic import AfterValidator, BeforeValidator, Field, GetJsonSchemaHandler, TypeAdapter
 
 from flowmatch.market.build import as_text
 from flowmatch.market.market import Unlisted, Unranked
@@ -13,6 +13,18 @@ from flowmatch.model.spec import Selection, Spec
 from flowmatch.optimize.settings import SolverSettings
 
 TABLES = ("schools", "students", "preferences", "priorities")
+
+
+class _Later:
+    """The forms of a setting that is checked as it is read. Only the JSON Schema pays for building them."""
+
+    def __init__(self, forms: Any) -> None:
+        self.forms = forms
+
+    def __get_pydantic_json_schema__(self, _: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        adapter = TypeAdapter(self.forms)
+        adapter.rebuild()
+        return handler(adapter.core_schema)
 
 
 def _scalar(value: Any) -> Any:
@@ -135,20 +147,19 @@ Capacities = Text | dict[str, Text]
 class MarketSettings(Spec):
     """Students, schools, preferences and priorities. A table is inline, a file, or a file with settings."""
 
-    # Tables are checked as they are read, row by row.
-    schools: SkipValidation[str | TableFile | dict[str, int | Attributes]]
+    schools: Annotated[Any, _Later(str | TableFile | dict[str, int | Attributes])]
     """Each school's capacity, and any attributes."""
 
-    preferences: SkipValidation[str | RankingFile | Lists]
+    preferences: Annotated[Any, _Later(str | RankingFile | Lists)]
     """Each student's schools, best first. A nested list is a tie."""
 
-    priorities: SkipValidation[str | RankingFile | Lists | list[PriorityRule] | None] = None
+    priorities: Annotated[Any, _Later(str | RankingFile | Lists | list[PriorityRule] | None)] = None
     """Each school's students, best first, or a list of rules. Without it, everyone ties."""
 
-    students: SkipValidation[str | TableFile | dict[str, Attributes | None] | None] = None
+    students: Annotated[Any, _Later(str | TableFile | dict[str, Attributes | None] | None)] = None
     """Each student's attributes."""
 
-    capacities: SkipValidation[Capacities | list[Capacities] | None] = None
+    capacities: Annotated[Any, _Later(Capacities | list[Capacities] | None)] = None
     """Changes to capacities, by school or for all: a number, +n, -n or a percentage."""
 
     unlisted: Unlisted = "unacceptable"
@@ -176,10 +187,10 @@ class ScenarioSettings(Spec):
     extends: str | None = None
     """Another scenario, whose settings hold unless this one gives its own."""
 
-    market: SkipValidation[MarketSettings | None] = None
+    market: Annotated[Any, _Later(MarketSettings | None)] = None
     """Students, schools, preferences and priorities."""
 
-    model: SkipValidation[str | Model | Mechanism | None] = None
+    model: Annotated[Any, _Later(str | Model | Mechanism | None)] = None
     """A named model, a model's file, or its settings. The default is hungarian."""
 
     solver: Annotated[

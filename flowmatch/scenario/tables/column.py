@@ -7,6 +7,7 @@ NumPy does all that is done row by row.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count, filterfalse
 
 import numpy as np
 
@@ -22,8 +23,8 @@ def trim(text: str) -> str:
 
 def encode(texts: Sequence[str], index: dict[str, int]) -> Ints:
     """The code of each text in `index`, to which new texts are added."""
-    for text in dict.fromkeys(texts):
-        index.setdefault(text, len(index))
+    new = filterfalse(index.__contains__, dict.fromkeys(texts))
+    index.update(zip(list(new), count(len(index)), strict=False))
     return np.fromiter(map(index.__getitem__, texts), np.int32, len(texts))
 
 
@@ -54,21 +55,24 @@ class Column:
     @cached_property
     def values(self) -> list[str]:
         """The values without surrounding spaces. Two may now be equal."""
-        return [text.strip() if text.isascii() else trim(text) for text in self.raw]
+        values = list(map(str.strip if "".join(self.raw).isascii() else trim, self.raw))
+        return self.raw if values == self.raw else values
 
     @property
     def filled(self) -> Bools:
-        return np.fromiter(map(bool, self.values), bool, len(self.raw))[self.codes]
+        return ~self.holds([""])
 
     def holds(self, texts: Iterable[str]) -> Bools:
-        return np.fromiter(map(set(texts).__contains__, self.values), bool, len(self.raw))[self.codes]
+        if not (present := [text for text in texts if text in self.values]):
+            return np.zeros(len(self), bool)
+        return np.fromiter(map(set(present).__contains__, self.values), bool, len(self.raw))[self.codes]
 
     def texts(self) -> Texts:
         return np.array(self.values, object)[self.codes]
 
     def trimmed(self) -> "Column":
         """The column in which values that differ only in surrounding spaces are one."""
-        if self.values == self.raw:
+        if self.values is self.raw:
             return self
         distinct = Column.of(self.values)
         return Column(distinct.codes[self.codes], distinct.raw)

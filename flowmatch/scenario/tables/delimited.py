@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -13,7 +14,7 @@ from flowmatch.errors import InputError
 from flowmatch.scenario.tables.grid import Grid, check_size, column_of_series, grid_of_rows
 
 #: From this many bytes on, polars repays the time that it takes to import.
-POLARS_FROM = 2_000_000
+POLARS_FROM = 1_500_000
 
 _DELIMITERS = "\t;,|"
 _SAMPLE_BYTES, _SAMPLE_ROWS = 500_000, 200
@@ -31,7 +32,7 @@ def read_delimited(
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
     delimiter = delimiter or max(_DELIMITERS, key=lambda one: _fit(sample, one, is_header))
     lines = data.count(b"\n") + (not data.endswith(b"\n"))
-    if len(data) >= POLARS_FROM:
+    if len(data) >= POLARS_FROM // (10 if "polars" in sys.modules else 1):
         width = max(map(len, _first_rows(sample, delimiter)), default=0)
         check_size(label, lines, width, limits.MAX_CELLS)
         if grid := _read_regular(data, delimiter, width, lines):

@@ -39,7 +39,7 @@ def loose(name: str) -> str:
 
 def refuse_rounded(column: Column, where: Where, reading: Reading) -> None:
     """A spreadsheet shortens long numbers for good, so that several people may share what is left."""
-    text = "\n".join(column.values)
+    text = "\n".join(column.raw)
     if "+" in text and (found := _ROUNDED.search(text)) and found[0] in column.values:
         row = column.first_rows()[column.values.index(found[0])]
         reading.problems.append(
