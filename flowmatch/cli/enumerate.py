@@ -1,0 +1,80 @@
+"""flowmatch enumerate"""
+
+from typing import Annotated
+
+import typer
+
+from flowmatch.cli.options import (
+    ForceOpt,
+    JsonOpt,
+    ModelOpt,
+    OutOpt,
+    ScenarioArg,
+    SeedOpt,
+    SetOpt,
+    TimeLimitOpt,
+    finish,
+    open_scenario,
+    print_json,
+    show_progress,
+    warn,
+)
+from flowmatch.errors import InputError
+
+_MOST_PLACES = 1_000_000  # Without a limit, the list ends at this many students in all its matchings,
+_FEWEST, _MOST = 10, 10_000  # within these numbers of matchings.
+
+
+def command(
+    scenario: ScenarioArg,
+    optimal: Annotated[bool, typer.Option("--optimal", help="List the least-index matchings.")] = False,
+    best: Annotated[
+        int | None, typer.Option("--best", metavar="N", min=1, help="List the N best, in order of index.")
+    ] = None,
+    until_stable: Annotated[
+        bool, typer.Option("--until-stable", help="List in order of index up to the first stable matching.")
+    ] = False,
+    limit: Annotated[
+        int | None, typer.Option("--limit", metavar="N", min=1, help="List at most N matchings.")
+    ] = None,
+    model: ModelOpt = None,
+    settings: SetOpt = None,
+    time_limit: TimeLimitOpt = None,
+    seed: SeedOpt = None,
+    out: OutOpt = None,
+    force: ForceOpt = False,
+    as_json: JsonOpt = False,
+) -> None:
+    """List all least-index matchings, or the N best.
+
+    With --optimal it also says which schools each student gets in some optimum, listed or not. Without a
+    number, the list ends at 10,000 matchings, or sooner in a large market.
+    """
+    from flowmatch.report import listings
+    from flowmatch.report.folder import check_folder
+    from flowmatch.scenario.analysis import enumerate_best, enumerate_optimal
+
+    if optimal == (best is not None or until_stable):
+        raise InputError("Ask for one list: --optimal, or else --best N, --until-stable or both of those.")
+    loaded = open_scenario(scenario, model, settings, None, time_limit, seed)
+    if out:
+        check_folder(out, overwrite=force)
+    default = min(max(_MOST_PLACES // max(len(loaded.market.students), 1), _FEWEST), _MOST)
+    limit = min(filter(None, (best, limit)), default=default)
+    with show_progress() as progress:
+        if optimal:
+            listing = enumerate_optimal(loaded, limit, progress=progress)
+        else:
+            listing = enumerate_best(loaded, limit, until_stable=until_stable, progress=progress)
+        results = listing.collect()
+    try:
+        if out:
+            listings.save_listing(listing, results, loaded, out, overwrite=force)
+            warn(f"Saved in {out}.")
+    finally:
+        if as_json:
+            print_json(listing.to_dict(results))
+        else:
+            listings.print_listing(listing, results)
+    status = "computed" if results else "infeasible" if listing.complete else "unknown"
+    finish(status, listing.stopped == "interrupted")

@@ -1,0 +1,80 @@
+"""flowmatch explain"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from flowmatch.cli.options import (
+    JsonOpt,
+    ModelOpt,
+    SeedOpt,
+    SetOpt,
+    SolverOpt,
+    TimeLimitOpt,
+    finish,
+    open_scenario,
+    print_json,
+    show_progress,
+)
+from flowmatch.errors import InputError
+
+if TYPE_CHECKING:
+    from flowmatch.optimize.result import Result
+
+
+def command(
+    scenario: Annotated[
+        Path, typer.Argument(metavar="SCENARIO", help="A scenario's YAML file, or a folder from solve --out.")
+    ],
+    student: Annotated[
+        str | None, typer.Argument(metavar="[STUDENT]", help="A student's identifier.")
+    ] = None,
+    steps: Annotated[bool, typer.Option("--steps", help="Work the matrix method on a small market.")] = False,
+    model: ModelOpt = None,
+    settings: SetOpt = None,
+    solver: SolverOpt = None,
+    time_limit: TimeLimitOpt = None,
+    seed: SeedOpt = None,
+    as_json: JsonOpt = False,
+) -> None:
+    """Say why a student has their school and not each better one, or show the paper's matrix method.
+
+    A scenario is solved first. A result folder is explained as it was saved.
+    """
+    from flowmatch.optimize.analysis.explain import find_student
+    from flowmatch.report import explanations, summary
+    from flowmatch.report.folder import kind_of
+    from flowmatch.scenario.analysis import explain, matrix_steps
+    from flowmatch.scenario.run import solve
+
+    if steps == (student is not None):
+        raise InputError("Name one student, as in `explain scenario.yaml i1`, or else ask for --steps.")
+    if kind_of(scenario):
+        if steps or any(one is not None for one in (model, settings or None, solver, time_limit, seed)):
+            raise InputError(f"{scenario} is a finished result. For that option, name its scenario.yaml.")
+        result = _saved(scenario)
+    else:
+        loaded = open_scenario(scenario, model, settings, solver, time_limit, seed)
+        if steps:
+            working = matrix_steps(loaded)
+            return print_json(working.to_dict()) if as_json else explanations.print_steps(working)
+        find_student(loaded.market, student)
+        with show_progress() as progress:
+            result = solve(loaded, progress=progress)
+    if result.audit:
+        with show_progress() as progress:
+            found = explain(result, student, progress)
+        print_json(found.to_dict()) if as_json else explanations.print_explanation(found)
+    else:
+        print_json(result.to_dict()) if as_json else summary.print_summary(result, ())
+    return finish(result.status, result.interrupted)
+
+
+def _saved(folder: Path) -> "Result":
+    from flowmatch.optimize.result import Result
+    from flowmatch.report.saved import load_result
+
+    if not isinstance(result := load_result(folder), Result):
+        raise InputError(f"{folder} holds several matchings. Name a folder that solve or audit wrote.")
+    return result

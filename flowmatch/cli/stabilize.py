@@ -1,0 +1,72 @@
+"""flowmatch stabilize"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flowmatch.cli.options import (
+    ForceOpt,
+    JsonOpt,
+    ModelOpt,
+    OutOpt,
+    ScenarioArg,
+    SeedOpt,
+    SetOpt,
+    TimeLimitOpt,
+    finish,
+    open_scenario,
+    print_json,
+    show_progress,
+    warn,
+)
+from flowmatch.errors import InputError
+
+
+def command(
+    scenario: ScenarioArg,
+    start: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="MATCHING", help="Start from this table of student and school."),
+    ] = None,
+    frontier: Annotated[
+        bool, typer.Option("--frontier/--no-frontier", help="Set the frontier beside the path.")
+    ] = True,
+    model: ModelOpt = None,
+    settings: SetOpt = None,
+    time_limit: TimeLimitOpt = None,
+    seed: SeedOpt = None,
+    out: OutOpt = None,
+    force: ForceOpt = False,
+    as_json: JsonOpt = False,
+) -> None:
+    """Go from the Hungarian matching, or a given one, to a stable matching, and price each step.
+
+    The path always runs to its end. The time limit, 10 seconds unless given, is for the frontier.
+    """
+    from flowmatch.market.audit import audit
+    from flowmatch.report import paths
+    from flowmatch.report.folder import check_folder
+    from flowmatch.scenario import read_matching
+    from flowmatch.scenario.analysis import stabilize
+
+    loaded, notes = open_scenario(scenario, model, settings, None, time_limit, seed), list[str]()
+    matching = read_matching(start, loaded.market, notes) if start else None
+    for note in notes:
+        warn(f"Note: {note}")
+    if matching and (problems := audit(loaded.market, matching).problems):
+        raise InputError(f"{start} breaks the market's own rules, so no path can start from it.", *problems)
+    if out:
+        check_folder(out, overwrite=force)
+    with show_progress() as progress:
+        path = stabilize(loaded, matching, frontier=frontier, progress=progress)
+    try:
+        if out:
+            paths.save_path(path, loaded, out, overwrite=force)
+            warn(f"Saved in {out}.")
+    finally:
+        if as_json:
+            print_json(path.to_dict())
+        else:
+            paths.print_path(path)
+    finish("computed", path.interrupted)

@@ -1,0 +1,1 @@
+"""Questions about an outcome: the way to stability, the gain from misreporting, and the reasons."""

@@ -1,0 +1,207 @@
+"""A path from any matching down to a stable one, in steps that each free someone from a violation."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from flowmatch.arrays import Ints
+from flowmatch.clock import OnProgress, Progress
+from flowmatch.errors import InputError, SolverError
+from flowmatch.jit import compiled
+from flowmatch.market.audit import Audit
+from flowmatch.market.lottery import Lottery
+from flowmatch.market.market import Market
+from flowmatch.market.matching import Matching
+from flowmatch.model.mechanism import Mechanism
+from flowmatch.model.model import Model
+from flowmatch.optimize.analysis import repair as kernels
+from flowmatch.optimize.analysis.plain import refuse_rules
+from flowmatch.optimize.frontier import Frontier, frontier
+from flowmatch.optimize.result import FORMAT, Result
+from flowmatch.optimize.settings import SolverSettings
+from flowmatch.optimize.solve import solve
+
+#: The seconds that the frontier gets when no limit of either kind is set.
+FRONTIER_SECONDS = 10.0
+
+_TRIALS = 8  # Before each step, this many of the most promising are priced again.
+_MARKS = 10  # Points of the path that the frontier is solved at, besides the start.
+_TOTALS = ("preference_index", "violated_students", "violated_pairs", "unassigned")
+
+
+class Move(NamedTuple):
+    """A student's change of school. None stands for no school."""
+
+    student: str
+    left: str | None
+    entered: str | None
+
+
+class Step(NamedTuple):
+    """Moves made together, their price in index, and the figures after them.
+
+    A `cycle` leaves every enrolment as it was, and a `chain` does not. Only a first step can be a `fill`,
+    which gives away the empty seats that students want, and need not free anyone.
+    """
+
+    kind: Literal["cycle", "chain", "fill"]
+    moves: tuple[Move, ...]
+    price: int
+    preference_index: int
+    violated_students: int
+    violated_pairs: int
+    unassigned: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {"moves": [move._asdict() for move in self.moves]}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Stabilization:
+    """The path from `start` to `end`, which is stable unless Ctrl-C cut the path short."""
+
+    start: Result
+    steps: tuple[Step, ...]
+    #: The least index at some of the path's counts of violated students, if it was asked for.
+    frontier: Frontier | None = None
+    interrupted: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def end(self) -> Result:
+        return self.after(len(self.steps))
+
+    def after(self, steps: int) -> Result:
+        """The audited matching after so many steps."""
+        if not 0 <= steps <= len(self.steps):
+            raise InputError(f"There is no step {steps}. Give a number from 0 to {len(self.steps):,}.")
+        if steps == 0:
+            return self.start
+        moved = {move.student: move.entered for step in self.steps[:steps] for move in step.moves}
+        matching = Matching.from_dict(self.start.market, (self.start.assignment or {}) | moved)
+        result = _audited(matching, self.start.seed, "stabilize")
+        if (result.audit and result.audit.problems) or tuple(map(result.metrics.get, _TOTALS)) != self.steps[
+            steps - 1
+        ][3:]:
+            raise SolverError(f"Step {steps:,} of the path failed the audit, and is withheld.")
+        return result
+
+    def to_dict(self, *, assignment: bool = True) -> dict[str, Any]:
+        """The path as `--json` prints it."""
+        return {
+            "format": FORMAT,
+            "interrupted": self.interrupted,
+            "notes": list(self.notes),
+            "start": self.start.to_dict(assignment=assignment),
+            "steps": [step.to_dict() for step in self.steps],
+            "end": self.end.to_dict(assignment=assignment),
+            "frontier": self.frontier.to_dict(assignment=False) if self.frontier else None,
+        }
+
+    def __repr__(self) -> str:
+        return f"<Stabilization in {len(self.steps):,} steps>"
+
+
+def stabilize(
+    market: Market,
+    design: Model | Mechanism,
+    settings: SolverSettings | None = None,
+    seed: int = 0,
+    progress: OnProgress | None = None,
+    *,
+    start: Matching | None = None,
+    with_frontier: bool = True,
+) -> Stabilization:
+    """The path from `start`, or from the Hungarian matching. The time limit is the frontier's."""
+    settings = settings or SolverSettings()
+    refuse_rules(design, "The path to stability")
+    model, notes = Model(), []
+    if isinstance(design, Model) and design.minimize[:2] == ("unassigned", "preference_index"):
+        model = Model(minimize=design.minimize[:2])
+    if start is None and design != model:
+        notes.append(
+            f"The path starts from the least {' and then '.join(model.minimize)}, and sets aside the rest of "
+            "the scenario's model. To start from that model's matching, give it with --from."
+        )
+    first = solve(market, model, seed=seed) if start is None else _audited(start, seed, "given")
+    if first.audit is None:
+        raise KeyboardInterrupt  # Nothing else leaves the plain flow without a matching.
+    if first.audit.problems:
+        raise InputError("The matching to start from breaks the market's own rules.", *first.audit.problems)
+    steps, interrupted = [], False
+    try:
+        for step in _steps(first.audit.matching, seed):
+            steps.append(step)
+            if progress:
+                total = first.metrics["violated_students"]
+                progress(Progress("Students freed", done=total - step.violated_students, total=total))
+    except KeyboardInterrupt:
+        interrupted = True
+    path = Stabilization(start=first, steps=tuple(steps), interrupted=interrupted, notes=tuple(notes))
+    if interrupted or not with_frontier or not steps:
+        return path
+    counts = [first.metrics["violated_students"], *(step.violated_students for step in steps)]
+    budgets = {
+        min(counts, key=lambda count: abs(count - mark)) for mark in np.linspace(0, counts[0], _MARKS + 1)
+    }
+    if not settings.time_limit and not settings.iterations:
+        settings = settings.model_copy(update={"time_limit": FRONTIER_SECONDS})
+    curve = frontier(market, model, settings, seed, progress, budgets=budgets)
+    return replace(path, frontier=curve, interrupted=curve.interrupted)
+
+
+def _audited(matching: Matching, seed: int, route: str) -> Result:
+    market = matching.market
+    return Result(
+        status="computed",
+        market=market,
+        model=Model(),
+        seed=seed,
+        solver="native",
+        route=route,
+        audit=Audit(matching),
+    )
+
+
+def _steps(matching: Matching, seed: int) -> Iterator[Step]:
+    """Greedily, the step that frees students at the least price each. The lottery settles every tie."""
+    market = matching.market
+    lottery = Lottery(market, seed)
+    options = lottery.break_ties(market.options)
+    state, size = kernels.state_of(options, market.capacity), len(options)
+    compiled(kernels.take_options, size)(state, options.choice(matching.school))
+    held, schools = matching.school.copy(), np.array([*market.schools, None], object)
+    index = int(state.totals[kernels.INDEX])
+
+    def record(taken: Ints, fill: bool = False) -> Step:
+        nonlocal index
+        movers, entered = options.student[taken], options.school[taken]
+        left, totals = held[movers], state.totals[: kernels.MOVERS].tolist()
+        held[movers], price, index = entered, totals[0] - index, totals[0]
+        names = map(market.students.__getitem__, movers.tolist())
+        moves = tuple(map(Move, names, schools[left], schools[entered]))
+        closed = np.array_equal(np.sort(left), np.sort(entered))
+        return Step("fill" if fill else "cycle" if closed else "chain", moves, price, *totals)
+
+    if len(filled := compiled(kernels.fill_seats, size)(state, np.argsort(market.digests[1]))):
+        yield record(filled, fill=True)
+
+    # Every violated student is tried many times, so the work is far more than one pass over the options.
+    repair = compiled(kernels.repair, size * (1 + int(state.totals[kernels.STUDENTS]) // 2))
+
+    def priced(student: int) -> tuple[float, int, int]:
+        price, freed, _ = repair(state, student, False)
+        return price / freed, int(lottery.position[student]), student
+
+    waiting = sorted(map(priced, np.flatnonzero(state.violations).tolist()))
+    while state.totals[kernels.STUDENTS]:
+        tried: list[tuple[float, int, int]] = []
+        while waiting and len(tried) < _TRIALS and not (tried and min(tried) < waiting[0]):
+            if state.violations[student := heapq.heappop(waiting)[-1]]:
+                tried.append(priced(student))
+        yield record(repair(state, min(tried)[-1], True)[-1])
+        for one in tried:
+            heapq.heappush(waiting, one)

@@ -1,0 +1,1 @@
+"""Lists of matchings: all optima, and the best in order."""
