@@ -99,6 +99,8 @@ def node_of(value: Any, source: Source, line: int = 0) -> Node:
             value = [convert(one, depth + 1) for one in items]
         elif isinstance(value, os.PathLike):
             value = str(Path(value).absolute())
+        elif hasattr(value, "columns"):
+            raise InputError(f"{source.label} holds a data frame. Make a Market of it, and solve that.")
         elif not isinstance(value, str | int | float | None):
             value = str(value)
         return Node(value, source, line)
@@ -133,7 +135,11 @@ def parse(text: str, source: Source, reading: Reading) -> Node:
         )
         if any("\t" in one for one in text.split("\n")[line - 1 : line]):
             advice = "Indent with spaces, not tabs."
+        elif "\u00a0" in "".join(text.split("\n")[max(line - 2, 0) : line]):
+            advice = "Replace the no-break spaces here with plain ones."
         where = Node(None, source, line * source.numbered).where
+        if "nesting depth" in str(error.problem):  # The scanner looks ahead, and has a limit of its own.
+            raise _too_large(where, limits.MAX_YAML_DEPTH + 1) from None
         raise InputError(f"{where}: this is not valid YAML ({error.problem}{context}). {advice}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         line = text.encode(errors="replace").count(b"\n", 0, getattr(error, "position", 0)) + 1
@@ -172,7 +178,7 @@ class _Parser:
                 f"{node.where}: the tag {event.tag} means nothing here. Remove it, or use quotes."
             )
         before, outer, self.deepest = self.values, self.deepest, 0
-        self.count(node, 1, len(key))
+        self.count(node, 1 + len(getattr(event, "value", "")) // 100, len(key))  # Long text counts as many.
         if isinstance(event, yaml.ScalarEvent):
             null = nullable and not event.style and not event.tag and event.value in _NULLS
             value: Any = None if null else event.value

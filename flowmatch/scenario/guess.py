@@ -1,7 +1,7 @@
 """Guesses which of a user's tables is which, and its shape, from its contents first and its words second."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +19,7 @@ from flowmatch.scenario.tables.column import Column
 from flowmatch.scenario.tables.identifiers import loose
 from flowmatch.scenario.tables.layouts import choice_number
 from flowmatch.scenario.tables.numbers import rough_numbers
-from flowmatch.scenario.tables.table import Table, fold, read_table
+from flowmatch.scenario.tables.table import Table, below_header, fold, read_table
 
 _WORDS = {
     "school": "school|program|project|college|campus|site|schul|cole|escuela|escola|hospital|course",
@@ -150,12 +150,16 @@ def _named_for(guess: Guess, number: str) -> Guess:
     return guess
 
 
-def _sheets(path: Path, data: bytes, reading: Reading) -> Iterator[_Sheet]:
-    names = binary.sheet_names(data, str(path)) if binary.is_workbook(data) else [None]
-    for name in names:
-        table = read_table(data, str(path), TableFile(file=str(path), sheet=name), "table", reading)
-        if len(table):
-            yield _Sheet(path, name, table)
+def _sheets(path: Path, data: bytes, reading: Reading) -> list[_Sheet]:
+    label = str(path)
+    if not binary.is_workbook(data):
+        found = [_Sheet(path, None, read_table(data, label, TableFile(file=label), "table", reading))]
+    else:
+        found = [
+            _Sheet(path, name, below_header(grid, f"{label}, sheet {name}", None, (), reading))
+            for name, grid in binary.read_sheets(data, label, None, "", reading).items()
+        ]
+    return [sheet for sheet in found if len(sheet.table)]
 
 
 def _find_schools(sheets: list[_Sheet]) -> tuple[_Sheet, int, int]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from flowmatch import limits
+from flowmatch.errors import InputError
 from flowmatch.market.market import Market
 from flowmatch.market.matching import Matching
 from flowmatch.scenario.reading import Reading, counted, quoted, some
@@ -34,6 +35,8 @@ def read_assignment(path: Path, label: str, market: Market, reading: Reading, wh
     table = read_table(data, label, TableFile(file=label), "assignment", reading, *signs)
     key, value = table.require({"student": "student", "school": "school"}, settable=False)
     table.refuse_overflow()
+    if not len(table):
+        raise InputError(f"{table.label} has a header but no rows. Give a row for each student.")
     table = table.distinct(key, "student", reading)
     students = Roster("student", "the market", market.students)
     schools = Roster("school", "the market", market.schools)

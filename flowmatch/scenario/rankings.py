@@ -84,12 +84,16 @@ def _without(entries: Entries, dropped: Ints | Bools) -> Entries:
 def index_preferences(ranking: Ranking, students: Roster, schools: Roster, reading: Reading) -> Entries:
     """Students who are new to `students` join it."""
     label, names = ranking.label, ranking.owner.values
+    if not (ranking.typed or len(ranking.rank)):
+        reading.problems.append(f'{label}: nobody lists any school. Check its rows, "layout" and "columns".')
     owners = _find_owners(ranking, students, reading)
     if new := list(dict.fromkeys(names[code] for code in np.flatnonzero(owners == UNKNOWN))):
-        if len(students) and not ranking.typed and (owners == UNKNOWN).all():
+        idle = np.setdiff1d(np.arange(len(students)), owners)
+        if len(idle) and not (students.typed and ranking.typed):
             reading.problems.append(
-                f"{label}: none of its students ({some(new)}) is in {students.label} ({some(students.names)}). "
-                "Use the same identifiers in both."
+                f"{ranking.owner_where(names.index(new[0]))}: {counted(len(new), 'student is', 'students are')} "
+                f"not in {students.label} ({some(new)}), while {len(idle):,} there listed nothing "
+                f"({some([students.names[at] for at in idle[:4]])}). Spell them alike, or add the missing ones."
             )
         if not students.typed:
             reading.notes.append(

@@ -4,8 +4,9 @@ import codecs
 import hashlib
 import re
 import stat
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain, filterfalse, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -33,6 +34,7 @@ class Reading:
         self.notes: list[str] = []
         #: The SHA-256 of each file that was read, by absolute path.
         self.inputs: dict[str, str] = {}
+        self._guesses: dict[str, str] = {}  # The note on each file that was not UTF-8, and its code page.
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
@@ -52,7 +54,7 @@ class Reading:
         if problems := list(dict.fromkeys(self.problems)):
             if len(problems) > _SHOWN:
                 problems[_SHOWN:] = [f"There are {len(problems) - _SHOWN:,} more problems."]
-            raise InputError(*problems)
+            raise InputError(*problems, *self._guesses)  # A wrong code page shows as unknown names.
 
     def bytes_of(self, path: Path, limit: int, where: str = "") -> bytes:
         """A file's content. `where` is the place that names the file, if any."""
@@ -88,7 +90,7 @@ class Reading:
             text = data.decode(known or "utf-8")
             data = text.lstrip("\ufeff").encode()
         except UnicodeError as error:
-            page = None if known else _code_page(data)
+            page = None if known else _code_page(data, self._guesses.values())
             if page is None:
                 line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
                 raise InputError(
@@ -100,6 +102,7 @@ class Reading:
                 f"{label} is not UTF-8, and was read in the code page {page}, which gives "
                 f"{quoted(word[0] if word else '')}. If that is wrong: {remedy}"
             )
+            self._guesses[self.notes[-1]] = page
             data = text.encode()
         if b"\0" in data:
             raise InputError(f"{label} is not a text file: it holds zero bytes. {remedy}")
@@ -114,24 +117,25 @@ def _wide(data: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _code_page(data: bytes) -> str | None:
+def _code_page(data: bytes, earlier: Iterable[str]) -> str | None:
     """The likeliest Windows code page, or None if the text is damaged UTF-8 or fits none."""
-    lines = [line for line in data.splitlines() if not line.isascii()]
-    if any(line.decode(errors="ignore").encode() == line for line in lines[:1000]):
+    lines = list(islice(filterfalse(bytes.isascii, data.splitlines()), 1000))
+    if 4 * sum(line.decode(errors="ignore").encode() == line for line in lines) >= len(lines):
         return None
-    sample = b"\n".join(lines[:1000])[:100_000]
+    for page in chain(earlier, _likely_pages(b"\n".join(lines)[:100_000])):
+        with suppress(UnicodeError):
+            data.decode(page)
+            return page
+    return None
+
+
+def _likely_pages(sample: bytes) -> Iterator[str]:
     # Western names have an accent here and there; other scripts come in runs of high bytes.
     if not re.search(rb"[\x80-\xff]{4}", sample):
-        with suppress(UnicodeError):
-            data.decode("cp1252")
-            return "cp1252"
+        yield "cp1252"
     from charset_normalizer import from_bytes
 
-    for match in from_bytes(sample, cp_isolation=_CODE_PAGES):
-        with suppress(UnicodeError):
-            data.decode(match.encoding)
-            return match.encoding
-    return None
+    yield from (match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES))
 
 
 def quoted(value: Any) -> str:

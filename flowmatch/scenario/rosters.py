@@ -14,7 +14,7 @@ from flowmatch.scenario.tables.column import Column
 from flowmatch.scenario.tables.identifiers import Roster, refuse_rounded
 from flowmatch.scenario.tables.inline import inline_rows
 from flowmatch.scenario.tables.numbers import Style, whole_numbers
-from flowmatch.scenario.tables.table import fold, has_headings, read_table
+from flowmatch.scenario.tables.table import has_headings, read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +45,6 @@ def members_in_file(data: bytes, label: str, spec: TableFile, kind: str, reading
     table = read_table(data, label, spec, f"{kind}s", reading, *signs)
     key, *seats = table.require(roles)
     table.refuse_overflow()
-    if len(table) > 1 and fold(table.columns[key][len(table) - 1]).rstrip(":") in _TOTALS and seats:
-        counts = whole_numbers(table.columns[seats[0]], Style(table.where, table.decimal), Reading())
-        if counts[-1] == counts[:-1].sum():
-            reading.notes.append(
-                f"{table.where(len(table) - 1)} is the total of the others, and was left out."
-            )
-            table = table.take(slice(-1))
     refuse_rounded(table.columns[key], table.where, reading)
     table = table.distinct(key, kind, reading)
     columns = {
@@ -66,9 +59,6 @@ def members_in_file(data: bytes, label: str, spec: TableFile, kind: str, reading
     roster = Roster(kind, table.label, table.columns[key].texts().tolist())
     members = Members(roster, columns, Style(table.where, table.decimal, table.likely_decimal))
     return _with_capacity(members, table.label, reading) if seats else members
-
-
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totaal", "totale", "all")
 
 
 def _with_capacity(schools: Members, place: str, reading: Reading) -> Members:

@@ -21,7 +21,7 @@ from flowmatch.scenario.document import Key, Node, Source, node_of, read_documen
 from flowmatch.scenario.matchings import read_assignment
 from flowmatch.scenario.overrides import DEFAULT_MODEL, Change, Overrides, apply, changes_of, extended
 from flowmatch.scenario.reading import Reading
-from flowmatch.scenario.schema import ScenarioSettings
+from flowmatch.scenario.schema import TABLES, MarketSettings, ScenarioSettings
 from flowmatch.scenario.validation import validate
 
 ModelLike = str | os.PathLike[str] | Model | Mechanism | Mapping[str, Any]
@@ -170,7 +170,7 @@ def _build(state: _State, changes: list[Change], reading: Reading) -> Scenario:
     elif "model" in dict(changes):
         name = _model_name(root.entries.get("model"))
     with reading.gathering():
-        settings = validate(ScenarioSettings, root.holding(root.value | {"market": root.holding(None)}), ())
+        settings = validate(ScenarioSettings, root, ())
     with reading.gathering():
         expanded = expand(root.entries.get("model") or root.holding(DEFAULT_MODEL))
         root = root.holding(root.value | {"model": expanded})
@@ -215,6 +215,18 @@ def _read_base(section: Node, old: _Base | None) -> _Base:
     if old and old.settings == settings:  # Nodes are equal only if they are the same.
         return old
     reading = Reading()
+    if old and not {*old.settings, *settings} & set(TABLES):  # A market that was made in Python.
+        own = {
+            "schools": "",
+            "preferences": "",
+            "unlisted": old.market.unlisted,
+            "unranked": old.market.unranked,
+        }
+        rules = validate(
+            MarketSettings, section.holding(node_of(own, section.source).value | settings), ("market",)
+        )
+        market = Market.from_tables(old.market.tables(), unlisted=rules.unlisted, unranked=rules.unranked)
+        return _Base(market, settings, reading)
     return _Base(read_market(section, reading), settings, reading)
 
 

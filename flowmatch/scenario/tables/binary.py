@@ -5,20 +5,17 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from flowmatch import limits
 from flowmatch.errors import InputError, did_you_mean
 from flowmatch.market.build import as_text
-from flowmatch.scenario.reading import quoted, some
+from flowmatch.scenario.reading import Reading, counted, quoted, some
 from flowmatch.scenario.tables.column import Column
 from flowmatch.scenario.tables.grid import Grid, check_size, column_of_series, grid_of_rows
 
-if TYPE_CHECKING:
-    from python_calamine import CalamineWorkbook
-
 _BLOCK = 1 << 22
 _ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})([0-9]{1,12})["']""")
+_FAULTY = re.compile(rb' t="e"|value-type="error"|(?<!t="str")><f>[^<]*</f>(?:<v ?/>|<v></v>|</c>)')
 _ODS_STEP = re.compile(rb"<(?:\w+:)?(table|table-row|table-cell|covered-table-cell)(?=[\s/>])([^<>]*)>")
 _ODS_REPEAT = re.compile(rb"""-repeated\s*=\s*["']([0-9]{1,12})""")
 
@@ -44,55 +41,53 @@ def _readable(label: str, kind: str) -> Iterator[None]:
         ) from None
 
 
-def sheet_names(data: bytes, label: str) -> list[str]:
-    """The sheets that have content."""
-    with _readable(label, "a workbook"):
-        book = _open(data, label)
-        return [name for name in book.sheet_names if book.get_sheet_by_name(name).height]
+def read_sheets(data: bytes, label: str, sheet: str | None, table: str, reading: Reading) -> dict[str, Grid]:
+    """The sheet that is asked for; or else the one named like the table; or else all that have content."""
+    from python_calamine import CalamineWorkbook
 
-
-def read_sheet(data: bytes, label: str, sheet: str | None, table: str) -> tuple[Grid, str]:
-    """A sheet and its name. Without one given, it is the sheet named like the table, or the only one."""
     with _readable(label, "a workbook"):
-        book = _open(data, label)
+        if data.startswith(b"PK"):
+            _check_archive(data, label, reading)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names, wanted = book.sheet_names, (sheet or table).strip().casefold()
         found = [sheet] if sheet in names else [name for name in names if name.strip().casefold() == wanted]
         if sheet and len(found) != 1:
             hint = did_you_mean(sheet, names)
             raise InputError(f"{label} has no sheet {quoted(sheet)}.{hint} Its sheets are {some(names, 12)}.")
-        found = found or (sheet_names(data, label) if len(names) > 1 else []) or names[:1]
-        if len(found) != 1:
-            raise InputError(
-                f"{label} has the sheets {some(found, 12)}. Say which holds the {table}, as in "
-                f'{{file: ..., sheet: {quoted(found[0])}}}, or name that sheet "{table}".'
-            )
-        cells = book.get_sheet_by_name(found[0])
-        rows, columns = cells.end or (0, 0)
-        check_size(label, rows + 1, columns + 1, limits.MAX_SHEET_CELLS)
-        texts = ([as_text(cell) for cell in row] for row in cells.to_python(skip_empty_area=False))
-        return grid_of_rows(texts, label), found[0]
+        grids = {}
+        for name in found or names:
+            cells = book.get_sheet_by_name(name)
+            rows, columns = cells.end or (0, 0)
+            check_size(label, rows + 1, columns + 1, limits.MAX_SHEET_CELLS)
+            texts = ([as_text(cell) for cell in row] for row in cells.to_python(skip_empty_area=False))
+            if grid := grid_of_rows(texts, label):
+                grids[name] = grid
+    if not grids:
+        raise InputError(f"{label} has nothing in {some(found or names)}. Give it a header and rows.")
+    return grids
 
 
-def _open(data: bytes, label: str) -> "CalamineWorkbook":
-    from python_calamine import CalamineWorkbook
-
-    if data.startswith(b"PK"):
-        _check_archive(data, label)
-    return CalamineWorkbook.from_filelike(io.BytesIO(data))
-
-
-def _check_archive(data: bytes, label: str) -> None:
-    """The reader holds the whole rectangle around a sheet's cells, so one far cell could exhaust memory."""
+def _check_archive(data: bytes, label: str, reading: Reading) -> None:
+    """The reader holds the rectangle around a sheet's cells, so one far cell could exhaust memory."""
+    faulty = 0
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > limits.MAX_FILE_BYTES:
             raise InputError(
                 f"{label} unpacks past the limit of {limits.MAX_FILE_BYTES:,} bytes. Save it as CSV."
             )
+        if "xl/workbook.bin" in archive.namelist():
+            raise InputError(f"{label} is a binary workbook (XLSB). Save it as XLSX or CSV.")
         for name in archive.namelist():
             if name == "content.xml" or "worksheets/" in name:
                 extents = _ods_extents if name == "content.xml" else _xlsx_extents
                 for rows, columns in extents(_blocks(archive, name)):
                     check_size(label, rows, columns, limits.MAX_SHEET_CELLS)
+                faulty += sum(len(_FAULTY.findall(block)) for block in _blocks(archive, name))
+    if faulty:
+        reading.notes.append(
+            f"{label}: {counted(faulty, 'cell')} with an error such as #N/A, or a formula that was never "
+            "calculated, counted as empty."
+        )
 
 
 def _blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:

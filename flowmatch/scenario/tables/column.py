@@ -63,9 +63,10 @@ class Column:
         return ~self.holds([""])
 
     def holds(self, texts: Iterable[str]) -> Bools:
-        if not (present := [text for text in texts if text in self.values]):
+        wanted = set(texts)
+        if wanted.isdisjoint(self.values):
             return np.zeros(len(self), bool)
-        return np.fromiter(map(set(present).__contains__, self.values), bool, len(self.raw))[self.codes]
+        return np.fromiter(map(wanted.__contains__, self.values), bool, len(self.raw))[self.codes]
 
     def texts(self) -> Texts:
         return np.array(self.values, object)[self.codes]

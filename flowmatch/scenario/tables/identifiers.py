@@ -37,6 +37,13 @@ def loose(name: str) -> str:
     return ".".join(filter(None, number.groups())) if number else name
 
 
+def _is_original(name: str, changed: str) -> bool:
+    """Of two that match loosely: 7 before 7.0, 007 before 7, and composed accents before loose ones."""
+    if name.isascii() and name.isdigit():
+        return not changed.isdigit() or len(changed) < len(name)
+    return unicodedata.normalize("NFC", changed).replace("\u00a0", " ") == name or changed == f"'{name}"
+
+
 def refuse_rounded(column: Column, where: Where, reading: Reading) -> None:
     """A spreadsheet shortens long numbers for good, so that several people may share what is left."""
     text = "\n".join(column.raw)
@@ -115,7 +122,7 @@ class Roster:
         return found
 
     def restore(self, column: Column, found: Ints) -> None:
-        """Where the other table has a number as it was before a spreadsheet changed it, takes that spelling.
+        """Where the other table has an identifier as it was before a program changed it, takes that spelling.
 
         Results and lotteries go by identifier, and should not depend on which of the files was damaged.
         """
@@ -123,10 +130,9 @@ class Roster:
             return
         spellings = np.bincount(found[found != UNKNOWN], minlength=len(self))
         for name, at in zip(column.values, found.tolist(), strict=True):
-            if at != UNKNOWN and spellings[at] == 1 and name.isascii() and name.isdigit():
-                own = self.names[at]
-                if name not in self.index and (not own.isdigit() or len(own) < len(name)):
-                    self.names[at], self.index[name] = name, at
+            sole = at != UNKNOWN and spellings[at] == 1 and name not in self.index
+            if sole and _is_original(name, self.names[at]):
+                self.names[at], self.index[name] = name, at
 
     def report_unknown(self, column: Column, found: Ints, lead: Where, reading: Reading) -> None:
         """A problem for each unknown name. `lead` gives a row's place and the words before the name."""

@@ -14,7 +14,7 @@ from flowmatch.scenario.reading import Reading, counted, quoted, some
 from flowmatch.scenario.schema import RankingFile
 from flowmatch.scenario.tables.column import Column
 from flowmatch.scenario.tables.identifiers import Roster, Where, loose
-from flowmatch.scenario.tables.numbers import Style, in_order
+from flowmatch.scenario.tables.numbers import Style, in_order, rough_numbers
 from flowmatch.scenario.tables.table import Table, fold, has_headings, read_table
 
 
@@ -30,6 +30,9 @@ class Side(NamedTuple):
 PREFERENCES = Side("preferences", "student", "school", "rank")
 PRIORITIES = Side("priorities", "school", "student", "priority")
 
+IsSchool = Callable[[str], bool]
+
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 _NUMBERED = re.compile(r"(\D*)([0-9]{1,4})(?:st|nd|rd|th)?(\D*)")
 
 
@@ -82,15 +85,27 @@ def read_ranking(
 
     table = read_table(data, label, spec, side.table, reading, names_the_rows, names_schools)
     key = table.require({kind: heading})[0] if kind in given else table.find(heading)
-    guessed = key is None
-    if key is None:
-        key = next((at for at, column in enumerate(table.columns) if any(column.values)), 0)
+    used = [at for at, column in enumerate(table.columns) if table.headings[at] or any(column.values)]
     if spec.layout == "matrix":
+        if key is None:
+            key = next((at for at in used if kind == "school" or not is_school(table.headings[at])), used[0])
         table.refuse_overflow()
-        return _matrix(table.distinct(key, kind, reading), key, spec, side, reading)
-    if guessed and spec.header_row is None:
-        _refuse_data_as_header(table, key, side, is_school)
-    return _wide(table.distinct(key, kind, reading), key, spec)
+        return _matrix(table.distinct(key, kind, reading), key, spec, side, is_school, reading)
+    numbered = numbered_choices(table, [at for at in used if at != key]) if table.header_row else []
+    if key is None:
+        key = next((at for at in used if at not in numbered), used[0])
+        if spec.header_row is None:
+            _refuse_data_as_header(table, key, side, is_school)
+    if spec.columns.choices:
+        places = table.require({f"choices.{at}": one for at, one in enumerate(spec.columns.choices)}, False)
+    elif numbered and key not in numbered:
+        rest = [at for at in used if at != key and at not in numbered]
+        further = [at for at in rest if at > max(numbered) and not table.headings[at]]
+        _leave_out(table, [at for at in rest if at not in further], side, is_school, reading)
+        places = numbered + further
+    else:
+        places = [at for at in used if at > key]
+    return _wide(table.distinct(key, kind, reading), key, places, spec)
 
 
 def _skipped(column: Column, spec: RankingFile) -> Bools:
@@ -98,12 +113,10 @@ def _skipped(column: Column, spec: RankingFile) -> Bools:
     if not spec.skip:
         return np.zeros(len(column), bool)
     marks = {loose(mark) for mark in spec.skip}
-
-    def is_mark(text: str) -> bool:
-        whole, _, decimals = text.replace(",", ".").partition(".")
-        return loose(text) in marks or (whole in marks and whole[:1] in "-0" and not decimals.strip("0"))
-
-    return column.holds(filter(is_mark, column.values))
+    numbers = rough_numbers(Column.of(spec.skip))
+    return column.holds(text for text in column.values if loose(text) in marks) | np.isin(
+        rough_numbers(column), numbers
+    )
 
 
 def _ranks(cells: Column, style: Style, spec: RankingFile, side: Side, reading: Reading) -> tuple[Ints, bool]:
@@ -162,7 +175,7 @@ def _long(table: Table, roles: dict[str, str], spec: RankingFile, side: Side, re
     return Ranking(table.label, owner, other, rank, where, owner_where, counting, long=True)
 
 
-def _refuse_data_as_header(table: Table, key: int, side: Side, is_school: Callable[[str], bool]) -> None:
+def _refuse_data_as_header(table: Table, key: int, side: Side, is_school: IsSchool) -> None:
     cells = [heading for heading in table.headings[key + 1 :] if heading]
     if side is PRIORITIES:
         suspect = is_school(table.headings[key])
@@ -193,16 +206,7 @@ def _by_row(table: Table, key: int, row: Ints) -> tuple[Column, Where]:
     return Column(names.codes[row], names.raw), lambda code: table.where(int(np.argmax(names.codes == code)))
 
 
-def _wide(table: Table, key: int, spec: RankingFile) -> Ranking:
-    if spec.columns.choices:
-        places = table.require({f"choices.{at}": name for at, name in enumerate(spec.columns.choices)}, False)
-    else:
-        used = (
-            at
-            for at in range(key + 1, len(table.columns))
-            if table.headings[at] or any(table.columns[at].values)
-        )
-        places = _in_numbered_order(table, list(used))
+def _wide(table: Table, key: int, places: list[int], spec: RankingFile) -> Ranking:
     row, place, choices = _cells(table, places, spec)
     owner, owner_where = _by_row(table, key, row)
     rank = place + 1 if spec.best == "low" else -place
@@ -212,21 +216,48 @@ def _wide(table: Table, key: int, spec: RankingFile) -> Ranking:
 
 
 def choice_number(heading: str) -> tuple[str, int] | None:
-    """A heading such as "Choice 2" or "2nd choice", as its words and its number."""
-    found = _NUMBERED.fullmatch(fold(heading))
+    """A heading such as "Choice 2", "2nd choice" or "second choice", as its words and its number."""
+    text = fold(heading)
+    for number, word in enumerate(_ORDINALS, 1):
+        text = text.replace(word, str(number))
+    found = _NUMBERED.fullmatch(text)
     return (found[1] + found[3], int(found[2])) if found else None
 
 
-def _in_numbered_order(table: Table, places: list[int]) -> list[int]:
-    """Headings such as choice1, choice10, choice2 say their own order, wherever the columns stand."""
-    numbered = {at: found for at in places if (found := choice_number(table.headings[at]))}
-    if len(set(numbered.values())) < len(places) or len({words for words, _ in numbered.values()}) > 1:
-        return places
-    return sorted(places, key=numbered.__getitem__)
+def numbered_choices(table: Table, places: list[int]) -> list[int]:
+    """The longest run of headings such as choice1, choice2, in their own order wherever they stand."""
+    runs: dict[str, dict[int, int]] = {}
+    for at in places:
+        if found := choice_number(table.headings[at]):
+            runs.setdefault(found[0], {})[at] = found[1]
+    run = max(runs.values(), key=len, default={})
+    return sorted(run, key=run.__getitem__) if len(set(run.values())) == len(run) > 1 else []
 
 
-def _matrix(table: Table, key: int, spec: RankingFile, side: Side, reading: Reading) -> Ranking:
+def _leave_out(table: Table, places: list[int], side: Side, is_school: IsSchool, reading: Reading) -> None:
+    """Columns beside numbered choices are no choices, unless they could be."""
+    for at in places:
+        if any(text and (side is PRIORITIES or is_school(text)) for text in table.columns[at].values):
+            raise InputError(
+                f"{table.label}, row {table.header_row}: the column {quoted(table.headings[at] or at + 1)} "
+                "could be a choice or not. List the choices, as in {file: ..., columns: {choices: [A, B]}}."
+            )
+    if places:
+        names = some([table.headings[at] for at in places])
+        reading.notes.append(
+            f"{table.label}: {counted(len(places), 'column')} with no choices left out ({names})."
+        )
+
+
+def _matrix(
+    table: Table, key: int, spec: RankingFile, side: Side, is_school: IsSchool, reading: Reading
+) -> Ranking:
     places = [at for at, heading in enumerate(table.headings) if at != key and heading]
+    if spec.rows == "students" and any(is_school(table.headings[at]) for at in places):
+        unknown = (at for at in places if not is_school(table.headings[at]))
+        remarks = [at for at in unknown if np.isnan(rough_numbers(table.columns[at])).all()]
+        _leave_out(table, remarks, PREFERENCES, lambda text: False, reading)
+        places = [at for at in places if at not in remarks]
     headings = Column.of([table.headings[at] for at in places])
     if len(headings.raw) < len(places):
         table.find(headings.raw[np.bincount(headings.codes).argmax()])

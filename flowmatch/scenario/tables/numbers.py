@@ -15,6 +15,7 @@ from flowmatch.scenario.reading import Reading, quoted
 from flowmatch.scenario.tables.column import Column
 
 _GROUPS = " '\u00a0\u202f\u2019"
+_NARROW = {0x2212: "-", **{0xFEE0 + ord(one): one for one in "+,-.0123456789"}}  # Full-width forms.
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(?:(?:[1-9][0-9]{{0,2}}(?:[{other}{_GROUPS}][0-9]{{3}})+|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
@@ -37,7 +38,7 @@ def _plain(text: str, mark: str) -> str:
     """The number as Python writes it, or nan."""
     if text.isascii() and text.isdigit():
         return text
-    text = text.removeprefix("'").replace("\u2212", "-")
+    text = text.removeprefix("'").translate(_NARROW)
     return text.translate(_PLAIN[mark]) if _FORMS[mark].fullmatch(text) else "nan"
 
 

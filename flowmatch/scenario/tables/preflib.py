@@ -13,8 +13,8 @@ from flowmatch.scenario.tables.layouts import Ranking, check_entries
 
 SUFFIXES = (".soc", ".soi", ".toc", ".toi")
 
-_NAME = re.compile(r"#\s*ALTERNATIVE NAME\s+([0-9]{1,9})\s*:(.*)", re.IGNORECASE)
-_VOTERS = re.compile(r"#\s*NUMBER VOTERS\s*:\s*([0-9]{1,12})", re.IGNORECASE)
+_NAME = re.compile(r"#\s*ALTERNATIVE\s+NAME\s+([0-9]{1,9})\s*:(.*)", re.IGNORECASE)
+_VOTERS = re.compile(r"#\s*NUMBER\s+VOTERS\s*:\s*([0-9]{1,12})", re.IGNORECASE)
 _TIER = r"(?:[0-9]{1,9}|\{(?:[0-9]{1,9}(?:,[0-9]{1,9})*)?\})"
 _ORDER = re.compile(rf"([0-9]{{1,12}}):((?:{_TIER}(?:,{_TIER})*)?)")
 

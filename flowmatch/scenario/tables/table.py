@@ -19,6 +19,8 @@ from flowmatch.scenario.tables.grid import Grid
 IsHeader = Callable[[Sequence[str]], bool]
 
 _HEADER_WITHIN = 100  # Rows.
+_TOTALS = ("total", "totals", "grandtotal", "totale", "totaal", "summe", "gesamt")
+_REMARK = re.compile(r"[#*(] ?\w+ |\w+: |```")
 ENCODING_REMEDY = "Save it as UTF-8, or set its encoding, as in {file: ..., encoding: cp1250}."
 
 
@@ -132,7 +134,9 @@ def read_table(
     """The table called `name` in a scenario. The header is the first row with the first sign that any has."""
     likely: str | None = "."
     if binary.is_workbook(data):
-        grid, sheet = binary.read_sheet(data, label, spec.sheet, name)
+        grids = binary.read_sheets(data, label, spec.sheet, name, reading)
+        sheet = _choose_sheet(grids, label, name, signs, reading)
+        grid = grids[sheet]
         label = f"{label}, sheet {quoted(sheet)}"
     elif spec.sheet:
         raise InputError(
@@ -146,11 +150,31 @@ def read_table(
         text = reading.utf8(data, label, spec.encoding, ENCODING_REMEDY)
         grid, delimiter = read_delimited(text, label, spec.delimiter, signs[0] if signs else lambda _: False)
         likely = "." if delimiter == "," else None
-    table = _below_header(grid, label, spec.header_row, signs, reading)
+    table = below_header(grid, label, spec.header_row, signs, reading)
     return replace(table, decimal=spec.decimal, likely_decimal=likely)
 
 
-def _below_header(
+def _choose_sheet(
+    grids: dict[str, Grid], label: str, name: str, signs: Sequence[IsHeader], reading: Reading
+) -> str:
+    """The only sheet that could hold the table."""
+    if len(grids) == 1:
+        return next(iter(grids))
+    fitting = [
+        sheet
+        for sheet, grid in grids.items()
+        if _first_with(signs[:1], grid, range(min(len(grid[0]), _HEADER_WITHIN))) is not None
+    ] or [sheet for sheet, grid in grids.items() if len(grid) > 1]
+    if len(fitting) != 1:
+        raise InputError(
+            f"{label} has the sheets {some(list(grids), 12)}. Say which holds the {name}, as in "
+            f'{{file: ..., sheet: {quoted([*fitting, *grids][0])}}}, or name that sheet "{name}".'
+        )
+    reading.notes.append(f"{label}: of its {len(grids)} sheets, {quoted(fitting[0])} was read as the {name}.")
+    return fitting[0]
+
+
+def below_header(
     grid: Grid, label: str, header_row: int | None, signs: Sequence[IsHeader], reading: Reading
 ) -> Table:
     cells = np.zeros(len(grid[0]) if grid else 0, np.int16)
@@ -174,18 +198,20 @@ def _below_header(
     if header_row:
         rows = _without_headers(grid, headings, rows, label, reading)
     if sum(map(bool, headings)) > 1:
-        rows = _without_footnotes(grid, rows, cells, label, reading)
+        rows = _without_footer(grid, rows, cells, label, reading)
     together = len(rows) and rows[-1] - rows[0] == len(rows) - 1
     table = Table(label, headings, grid, np.arange(1, len(cells) + 1, dtype=np.int32), header_row)
     return table.take(slice(rows[0], rows[-1] + 1) if together else rows)
 
 
+def _first_with(signs: Sequence[IsHeader], grid: Grid, rows: Sequence[int]) -> int | None:
+    return next((row for sign in signs for row in rows if sign([column[row] for column in grid])), None)
+
+
 def _find_header(grid: Grid, rows: Ints, cells: Ints, signs: Sequence[IsHeader]) -> int:
-    for sign in signs:
-        for row in rows:
-            if sign([column[row] for column in grid]):
-                return int(row)
-    return int(rows[np.argmax(cells[rows] > 1)])  # A title has one cell.
+    found = _first_with(signs, grid, rows.tolist())
+    # A title has one cell, or far fewer than the rows below it.
+    return int(rows[np.argmax(cells[rows] > max(1, np.median(cells[rows]) / 2))]) if found is None else found
 
 
 def _without_headers(grid: Grid, headings: list[str], rows: Ints, label: str, reading: Reading) -> Ints:
@@ -199,16 +225,18 @@ def _without_headers(grid: Grid, headings: list[str], rows: Ints, label: str, re
     return np.setdiff1d(rows, same)
 
 
-def _without_footnotes(grid: Grid, rows: Ints, cells: Ints, label: str, reading: Reading) -> Ints:
-    """Lines of prose below the table would pass for students who listed nothing."""
+def _without_footer(grid: Grid, rows: Ints, cells: Ints, label: str, reading: Reading) -> Ints:
+    """Remarks and totals below the table would pass for students or schools."""
     end = len(rows)
     while end and cells[rows[end - 1]] == 1 and len(rows) - end < _HEADER_WITHIN:
         end -= 1
-    for at in range(max(end, 1), len(rows)):
-        text = "".join(column[rows[at]] for column in grid)
-        if (rows[at] - rows[at - 1] > 1 and " " in text) or re.match(r"[#*(] ?\w+ |\w+: ", text):
+    for at in range(max(end - 1, 1), len(rows)):
+        text, *rest = filter(None, (column[rows[at]] for column in grid))
+        total = fold(text).rstrip(":") in _TOTALS and not any(map(str.isalpha, "".join(rest)))
+        set_off = rows[at] - rows[at - 1] > 1 and " " in text
+        if total or (not rest and (set_off or _REMARK.match(text))):
             reading.notes.append(
-                f"{label}: the remarks from row {rows[at] + 1} on ({quoted(text)}) were left out."
+                f"{label}: the footer from row {rows[at] + 1} on ({quoted(text)}) was left out."
             )
             return rows[:at]
     return rows
