@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,11 +74,19 @@ class Groups:
         return {"segregation": self.segregation(audit.matching), "groups": groups}
 
 
+_natural: WeakKeyDictionary[Market, list[Groups]] = WeakKeyDictionary()
+
+
 def natural_groups(market: Market) -> list[Groups]:
     """The divisions worth showing unasked: by each attribute with a few values that students share."""
-    every = (Groups.of(market, name) for name in market.student_attributes)
-    most = min(_MOST_GROUPS, max(2, len(market.students) - 1))
-    return [groups for groups in every if 2 <= len(groups.labels) <= most]
+    if market not in _natural:
+        most = min(_MOST_GROUPS, max(2, len(market.students) - 1))
+        likely = (
+            name for name, values in market.student_attributes.items() if len(set(values[:2000])) <= 3 * most
+        )
+        every = (Groups.of(market, name) for name in likely)
+        _natural[market] = [groups for groups in every if 2 <= len(groups.labels) <= most]
+    return list(_natural[market])
 
 
 def by_group(audit: Audit, *attributes: str) -> dict[str, dict[str, Any]]:

@@ -5,6 +5,7 @@ a list of values, or a range of numbers {min, max}. Values match in any case, an
 """
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -84,15 +85,19 @@ def select(market: Market, side: Side, selector: Selector | None) -> Ints:
 
 
 def attribute(market: Market, side: Side, name: str) -> Texts:
-    """A column of the students' or the schools' table, by its heading in any case."""
+    """A column of the students' or the schools' table, by its heading in any case and spacing."""
     columns = dict(market.student_attributes if side == "student" else market.school_attributes)
     if side == "school":
         columns.setdefault("capacity", market.capacity.astype(str).astype(object))
-    found = [name] if name in columns else [one for one in columns if _fold(one) == _fold(name)]
+    found = [name] if name in columns else [one for one in columns if _heading(one) == _heading(name)]
     if len(found) == 1:
         return columns[found[0]]
     known = f"They have {listing(list(columns))}." if columns else f"Give market.{side}s a table that has it."
     raise InputError(f'The {side}s have no attribute "{name}". {known}{did_you_mean(name, columns)}')
+
+
+def _heading(text: str) -> str:
+    return re.sub(r"[\s_-]", "", text.casefold())
 
 
 def categories(values: Texts, *, exact: bool = False) -> tuple[list[str], Ints]:

@@ -15,7 +15,7 @@ from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Model
 from flowmatch.model.network import FlowRules, Network
 from flowmatch.model.problem import Problem
-from flowmatch.optimize import anytime
+from flowmatch.optimize import anytime, ruled
 from flowmatch.optimize.conflict import explain_conflict
 from flowmatch.optimize.flow import solve_flow
 from flowmatch.optimize.hub import hub_fits, hub_prices, hub_problem
@@ -27,6 +27,9 @@ from flowmatch.optimize.settings import SolverSettings
 from flowmatch.optimize.stable import budget_of, da_choice, da_is_optimal, is_strict, out_of_reach
 from flowmatch.solvers import get_solver
 from flowmatch.solvers.base import ProgramSolver
+
+#: With fewer options than this, HiGHS needs no help to find good matchings.
+HEURISTICS_FROM = 1000
 
 
 def solve(
@@ -146,7 +149,12 @@ def solve_problem(run: Run) -> None:
         solver = get_solver("highs")
         _presolve(run, rules)
     assert isinstance(solver, ProgramSolver)
-    solve_mip(run, rules, solver, warm=own)
+    run.route, run.solver = "mip", solver.name
+    large = own and len(problem.options) >= HEURISTICS_FROM and not anytime.applies(problem)
+    if large and ruled.applies(problem):
+        ruled.solve_ruled(run, rules, solve_problem)
+    if not run.done:
+        solve_mip(run, rules, solver, warm=own, cores=large and budget_of(problem) is None)
 
 
 def _is_flow(problem: Problem, network: Network | None) -> bool:

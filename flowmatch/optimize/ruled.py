@@ -1,0 +1,88 @@
+"""A violation budget beside a district's rules: bounds from each half alone, and a search for matchings."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from flowmatch.arrays import Ints
+from flowmatch.model.constraints.base import Constraint
+from flowmatch.model.constraints.claims import NoWaste
+from flowmatch.model.constraints.stability import Budget, Stable, violators
+from flowmatch.model.formulation import Formulation
+from flowmatch.model.network import FlowRules
+from flowmatch.model.problem import Problem
+from flowmatch.model.program import Sum
+from flowmatch.model.violations import Measure
+from flowmatch.optimize.recut import Task, search_cutoffs
+from flowmatch.optimize.run import Run, whole_bound
+from flowmatch.optimize.stable import budget_of, da_choice
+from flowmatch.solvers.base import Finding
+from flowmatch.solvers.isolate import run_isolated
+
+_MOST_PAIRS = 30_000_000  # Of two options of one student, which the search holds in memory.
+_FAMILY_SHARE, _SEARCH_SHARE, _RULES_SHARE = 0.25, 0.95, 0.5  # Each of the time then left.
+
+
+def applies(problem: Problem) -> bool:
+    pairs = int((np.diff(problem.options.start) ** 2).sum())
+    searchable = bool(problem.flow_objectives) and problem.seats is None and pairs <= _MOST_PAIRS
+    ruled = not all(isinstance(rule, Budget | Stable) for rule in problem.constraints)
+    return searchable and ruled and budget_of(problem) is not None and bool(problem.options.placed.any())
+
+
+def solve_ruled(run: Run, rules: FlowRules, solve: Callable[[Run], None]) -> None:
+    """Offers the run matchings and bounds. `solve` takes the problems that drop some constraints."""
+    problem, guides = run.problem, [da_choice(run.problem)]
+    family = [rule for rule in problem.constraints if isinstance(rule, Budget | Stable)]
+    others = [rule for rule in problem.constraints if rule not in family]
+    if (
+        all(rule.restricts for rule in others)
+        and (choice := _relax(run, family, _FAMILY_SHARE, solve)) is not None
+    ):
+        guides.insert(0, choice)
+    if not run.done:
+        _search(run, rules, others, guides)
+    binding = run.best and len(violators(run.best)) >= (budget_of(problem) or 0)
+    if not run.done and not binding:
+        _relax(run, others, _RULES_SHARE, solve)
+
+
+def _relax(run: Run, kept: list[Constraint], share: float, solve: Callable[[Run], None]) -> Ints | None:
+    run.report("Solving a part of the model, for a bound")
+    part = run.aside(replace(run.problem, constraints=tuple(kept)), share, solve)
+    run.infeasible |= part.infeasible
+    run.prove(*part.bound)
+    if part.best:
+        run.adopt(part.best)
+    return part.best.choice if part.best else None
+
+
+def _search(run: Run, rules: FlowRules, others: list[Constraint], guides: list[Ints]) -> None:
+    problem, stable = run.problem, any(isinstance(rule, Stable) for rule in run.problem.constraints)
+    budgets: dict[Measure, int] = {"violated_students": 0} if stable else {}
+    for rule in problem.constraints:
+        if isinstance(rule, Budget) and not stable:
+            budgets[rule.measure] = rule.limit(problem)
+    mip = Formulation(replace(problem, constraints=(*others, *[NoWaste(True)] * stable)), rules)
+    # A second objective is folded into the first at a lower weight. That is enough to guide a search.
+    first, *later = (objective.costs(problem).astype(np.int64) for objective in problem.flow_objectives[:2])
+    cost = first * (3 * int(later[0].max()) + 1) + later[0] if later else first
+    program = mip.program(Sum(np.arange(len(cost)), cost))
+
+    def record(finding: Finding | None) -> None:
+        if finding and finding.values is not None:
+            run.offer(mip.choice(finding.values))
+        elif finding and finding.bound == np.inf:
+            run.infeasible = True
+        elif finding and not later:
+            run.prove(whole_bound(finding.bound))
+        run.report("Searching over cutoffs")
+
+    run.clock.check()
+    clock = run.clock.share(_SEARCH_SHARE)
+    task = Task(
+        program, problem.options, budgets, guides, run.settings.iterations, problem.lottery.seed % 2**32
+    )
+    run_isolated(search_cutoffs, (task, time.time() + clock.left), clock, record)
