@@ -4,14 +4,12 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from flowmatch.errors import InputError, did_you_mean
+from flowmatch.optimize.frames import pandas_frame, polars_frame
 from flowmatch.optimize.result import FORMAT
 from flowmatch.study.tidy import Columns, Row, tidy_table
-
-if TYPE_CHECKING:
-    import polars
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -53,17 +51,13 @@ class Runs:
         columns = self._table(table)
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
-    def to_frame(self, table: str = "runs") -> "polars.DataFrame":
+    def to_frame(self, table: str = "runs") -> Any:
         """A table as a polars data frame."""
-        import polars
-
-        return polars.DataFrame(self._table(table), strict=False)
+        return polars_frame(self._table(table))
 
     def to_pandas(self, table: str = "runs") -> Any:
         """A table as a pandas data frame. It needs pandas."""
-        import pandas
-
-        return pandas.DataFrame(self._table(table))
+        return pandas_frame(self._table(table))
 
     def _table(self, name: str) -> Columns:
         tables = self.tables()
@@ -94,7 +88,7 @@ class Runs:
 
     def _repr_html_(self) -> str:
         # Found by name when a notebook asks, since report/ lies above this package.
-        return str(import_module("flowmatch.report.html").notebook(self))
+        return str(import_module("flowmatch.report.studies").notebook(self))
 
 
 class Study(Runs):

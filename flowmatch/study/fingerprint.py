@@ -1,0 +1,38 @@
+"""Hashes of what decides a run. They go by content, so a file that is only moved or saved again is equal."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from flowmatch.market.market import Market
+from flowmatch.scenario import Scenario
+from flowmatch.version import __version__
+
+
+def tables_key(market: Market) -> str:
+    """The hash of a market, its capacities aside."""
+    order = market.priorities
+    attributes = [
+        {name: values.tolist() for name, values in side.items()}
+        for side in (market.student_attributes, market.school_attributes)
+    ]
+    rules = market.unlisted, market.unranked, market.has_priorities
+    arrays = *market.lists, order.common, order.student, order.school, order.key
+    return _hash(market.students, market.schools, attributes, rules, *arrays)
+
+
+def job_key(scenario: Scenario, tables: str, groups: tuple[str, ...]) -> str:
+    """The hash of a run. The number of threads is left out, since it changes no result."""
+    model = scenario.model.model_dump(mode="json")
+    settings = scenario.solver.model_dump(mode="json", exclude={"threads"})
+    return _hash(__version__, tables, scenario.market.capacity, model, settings, scenario.seed, groups)
+
+
+def _hash(*parts: Any) -> str:
+    whole = hashlib.sha256()
+    for part in parts:
+        data = part.astype("<i8").tobytes() if isinstance(part, np.ndarray) else json.dumps(part).encode()
+        whole.update(hashlib.sha256(data).digest())
+    return whole.hexdigest()[:32]

@@ -1,0 +1,129 @@
+"""Runs a study: plans it, solves what is not saved yet, and sums it up."""
+
+import os
+import tempfile
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from flowmatch import jit, limits
+from flowmatch.clock import OnProgress
+from flowmatch.errors import InputError
+from flowmatch.scenario import Scenario
+from flowmatch.scenario.document import Node
+from flowmatch.scenario.run import ScenarioLike, prepare
+from flowmatch.study.collect import chances_fit, collect
+from flowmatch.study.dispatch import Dispatch
+from flowmatch.study.executors import Executor, Pool, Serial
+from flowmatch.study.plan import Plan, plan
+from flowmatch.study.results import Study
+from flowmatch.study.store import Store
+from flowmatch.study.work import Pace
+from flowmatch.version import __version__
+
+
+def run_study(
+    scenario: ScenarioLike,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: OnProgress | None = None,
+) -> Study:
+    """The runs of a scenario's `study` section. After Ctrl-C it has those that ended, and is `interrupted`.
+
+    `jobs` is the number of worker processes, by default one for each core; with 1, this process does the
+    work. `scheduler` is the address of a Dask cluster to use instead. Finished draws are saved in the
+    folder `store`, and those found there are not solved again.
+    """
+    made = plan(prepare(scenario))
+    fields = carry_out(made, jobs, scheduler, store, progress)
+    fields["record"]["scenario"]["study"] = with_full_paths(made.scenario.node(["study"]), made.inputs)
+    return Study(kind="study", **fields)
+
+
+def with_full_paths(node: Node, files: Mapping[str, str]) -> Any:
+    """Settings as plain data in which each of `files` has its full path, as in `Scenario.document`."""
+    if isinstance(node.value, dict):
+        return {key: with_full_paths(child, files) for key, child in node.value.items()}
+    if isinstance(node.value, list):
+        return [with_full_paths(child, files) for child in node.value]
+    path = str(node.path(files)) if isinstance(node.value, str) else None
+    return path if path in files else node.value
+
+
+def carry_out(
+    made: Plan,
+    jobs: int | None,
+    scheduler: str | None,
+    folder: str | os.PathLike[str] | None,
+    progress: OnProgress | None,
+    *,
+    assignments: bool = False,
+) -> dict[str, Any]:
+    """The fields of the result of a plan."""
+    _check_options(jobs, scheduler)
+    began, interrupted, cores = time.monotonic(), False, _cores()
+    with ExitStack() as stack:
+        store = Store(Path(folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="flowmatch-"))))
+        work = Dispatch((run.job for run in made.runs), made.draws, store)
+        if left := work.total - work.reused:
+            workers = min(jobs or cores, left)
+            threads = 1 if scheduler else max(1, cores // workers)
+            try:
+                with closing(_executor(made, jobs or cores, workers, scheduler)) as executor:
+                    work.run(executor, Pace(threads, _repays_compiling(made)), progress)
+            except KeyboardInterrupt:
+                interrupted = True
+        chances = chances_fit(made)
+        runs, tables = collect(made, store, work, progress, chances=chances, assignments=assignments)
+    notes = list(made.notes)
+    if not chances:
+        notes.append(
+            "The table of each student's chances is left out: runs x students is past the limit of "
+            f"{limits.MAX_STUDY_STUDENT_ROWS:,}. Study fewer runs to get it."
+        )
+    fields = describe(made.scenario, made.inputs, began, solved=work.solved, reused=work.reused)
+    return fields | {"runs": runs, "details": tables, "notes": notes, "interrupted": interrupted}
+
+
+def describe(scenario: Scenario, inputs: Mapping[str, str], began: float, **more: int) -> dict[str, Any]:
+    """The name, the market's size and the record of some runs."""
+    market = scenario.market
+    size = {"students": len(market.students), "schools": market.nowhere, "seats": int(market.capacity.sum())}
+    record = {"scenario": scenario.document, "inputs": dict(inputs), "seed": scenario.seed}
+    record |= {"version": __version__, "seconds": round(time.monotonic() - began, 3), **more}
+    return {"name": scenario.name, "market": size, "record": record}
+
+
+def _check_options(jobs: int | None, scheduler: str | None) -> None:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"The number of jobs is {jobs}. Give 1 or more.")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("The scheduler's address is empty. Give it in the form tcp://HOST:PORT.")
+    if scheduler and jobs:
+        raise InputError("Jobs are for this machine, and a scheduler has its own workers. Give one of them.")
+
+
+def _cores() -> int:
+    """The cores that this process may use, on systems that can tell."""
+    process = psutil.Process()
+    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1
+
+
+def _repays_compiling(made: Plan) -> bool:
+    """A market that is too small to repay loading the compiler for one solve does so over many."""
+    size = made.draws * sum(len(made.markets[run.job.tables].listed) for run in made.runs)
+    return size >= 50 * jit.compile_from
+
+
+def _executor(made: Plan, jobs: int, workers: int, scheduler: str | None) -> Executor:
+    if scheduler:
+        from flowmatch.study.cluster import Cluster
+
+        return Cluster(made.markets, scheduler)
+    return Serial(made.markets) if jobs == 1 else Pool(made.markets, workers)
