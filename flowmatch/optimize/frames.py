@@ -81,7 +81,7 @@ def result_table(result: "Result", table: TableName) -> Columns:
         case "assignment":
             return _with_late_places(assignment_table(audit), result)
         case "schools":
-            return school_table(audit, result.prices) | _school_details(result)
+            return _with_seat_details(school_table(audit, result.prices), result)
         case "violated_pairs":
             return violation_table(audit)
         case "metrics":
@@ -100,8 +100,8 @@ def _with_late_places(columns: Columns, result: "Result") -> Columns:
     return columns | {"placed_afterwards": [student in late for student in result.market.students]}
 
 
-def _school_details(result: "Result") -> Columns:
-    schools, details, columns = result.market.schools, result.details, Columns()
+def _with_seat_details(columns: Columns, result: "Result") -> Columns:
+    schools, details = result.market.schools, result.details
     if "closed_schools" in details:
         closed = set(details["closed_schools"])
         columns["closed"] = [school in closed for school in schools]
@@ -110,6 +110,7 @@ def _school_details(result: "Result") -> Columns:
     if "placed_afterwards" in details:
         late = Counter(details["placed_afterwards"].values())
         columns["placed_afterwards"] = [late[school] for school in schools]
+        columns["empty_seats"] = columns["empty_seats"] - columns["placed_afterwards"]
     return columns
 
 

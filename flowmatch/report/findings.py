@@ -29,13 +29,13 @@ _QUANTITIES = {
     "unassigned": "number of unassigned students",
     "violated_students": "number of violated students",
     "violated_pairs": "number of violated pairs",
-    "missed_first_choices": "number of students who miss their first choice",
+    "first_choices": "number of students who miss their first choice",
 }
 
 
 def quantity(objective: str) -> str:
     """An objective as a noun, to follow "the"."""
-    return _QUANTITIES.get(objective, objective.replace("_", " "))
+    return _QUANTITIES.get(objective.removeprefix("missed_"), objective.replace("_", " "))
 
 
 def first_objective(result: Result) -> str:
@@ -73,10 +73,13 @@ def outcome(audit: Audit, before: Mapping[str, Any], whose: str = "") -> dict[st
         "preference_index": f"The preference index is {now['preference_index']:,}",
         "unassigned": f"{counted(now['unassigned'], 'student is', 'students are')} unassigned",
     }
-    return {
+    sentences = {
         key: f"{text}, against {before[key]:,}{whose * (key == 'first_choices')}." if before else f"{text}."
         for key, text in told.items()
     }
+    if not now["unassigned"] and not before.get("unassigned"):
+        sentences["unassigned"] = "No student is unassigned."
+    return sentences
 
 
 def _price_of_budget(result: Result, before: Mapping[str, Any]) -> str | None:
@@ -115,11 +118,9 @@ def _proof(result: Result) -> list[str]:
         ]
     found = effort(result.seconds, result.interrupted) + value
     if result.gap == 0:
-        return [f"{found} The {quantity(key)} is proved least, but not the choice among such matchings."]
-    what = "" if key == "preference_index" else f"In the {quantity(key)}, no"
-    return [
-        f"{found} {what or 'No'} matching can do better than {shown(result.bound)} (gap {percent(result.gap)})."
-    ]
+        return [f"{found} The {quantity(key)} is proved least; the later objectives are not."]
+    limit = "do better than" if key == "preference_index" else f"bring the {quantity(key)} below"
+    return [f"{found} No matching can {limit} {shown(result.bound)} (gap {percent(result.gap)})."]
 
 
 def effort(seconds: float, interrupted: bool) -> str:
@@ -191,7 +192,7 @@ def routes(results: Sequence[Result]) -> str:
 
 
 def advice(result: Result) -> list[str]:
-    """The index likes to leave out students with short lists. This says so where it may have happened."""
+    """The index likes to leave out students with short lists: a pointer, where it may have done so."""
     matters = first_objective(result) == "preference_index" and result.route not in ("da", "audit")
     if matters and result.audit and could_place_more(result.audit):
         return ["To place as many students as possible first, use minimize: [unassigned, preference_index]."]

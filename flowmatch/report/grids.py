@@ -1,8 +1,12 @@
 """The tables that the terminal and the report both show."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from flowmatch.market.groups import Groups, natural_groups
+from flowmatch.market.market import Market
 from flowmatch.optimize.result import Result
 from flowmatch.report.words import Grid, percent
 
@@ -42,6 +46,18 @@ def rank_grid(metrics: Metrics, most: int) -> Grid:
     return Grid(["Choice", "Students", "Share"], [[*row, percent(row[1] / everyone)] for row in rows])
 
 
+def shown_groups(market: Market, by: Sequence[str]) -> list[Groups]:
+    """The attributes in `by`, or else those with a few values."""
+    if by:
+        return [Groups.of(market, name) for name in by]
+    return [one for one in natural_groups(market) if not point_at_people(np.bincount(one.code).tolist())]
+
+
+def point_at_people(sizes: Sequence[float]) -> bool:
+    """Whether groups are many and tiny, as families are, so that they are not shown unasked."""
+    return len(sizes) > 3 and bool(np.median(sizes) < 5)
+
+
 def group_grid(attribute: str, summary: Mapping[str, Any]) -> Grid:
     """One attribute's part of `groups.by_group`."""
     rows = [
@@ -73,8 +89,8 @@ def group_grid(attribute: str, summary: Mapping[str, Any]) -> Grid:
     return Grid(header, rows, f"By {attribute}", note)
 
 
-def seat_grids(result: Result) -> list[Grid]:
-    """Where the model closed schools, added seats or reserved them."""
+def seat_grids(result: Result, quote: Callable[[str], str] = str) -> list[Grid]:
+    """Where the model closed schools, added seats or reserved them. A reserve's name passes `quote`."""
     market, details, found = result.market, result.details, []
 
     def seats(school: str) -> int:
@@ -89,7 +105,8 @@ def seat_grids(result: Result) -> list[Grid]:
         found.append(Grid(["School", "Seats", "Added"], sorted(rows, key=lambda row: -row[2]), "Extra seats"))
     if reserves := details.get("reserves"):
         rows = [
-            [one[key] for key in ("school", "reserve", "seats", "held_by_group")] for one in reserves["seats"]
+            [one["school"], quote(one["reserve"]), one["seats"], one["held_by_group"]]
+            for one in reserves["seats"]
         ]
         found.append(Grid(["School", "Reserve", "Seats", "Held by\nits group"], rows, "Reserved seats"))
     return found

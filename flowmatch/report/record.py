@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from flowmatch.model.model import Model
 from flowmatch.optimize.result import FORMAT
 from flowmatch.report.tables import write_json
 from flowmatch.scenario import Scenario
@@ -45,11 +46,21 @@ def write_record(
     if scenario is not None:
         record |= {"name": scenario.name, "model_name": scenario.model_name, "seed": scenario.seed}
         record |= {"solver": scenario.solver.model_dump(mode="json"), "notes": list(scenario.notes)}
-        sources = sources or {"scenario": scenario.document, "inputs": scenario.inputs}
+        sources = sources or {"scenario": _document(scenario), "inputs": scenario.inputs}
     if sources is not None:
         record |= _write_sources(folder, sources, command, record["notes"])
     write_json(folder / RECORD, record | facts, indent=1)
     return record | facts
+
+
+def _document(scenario: Scenario) -> dict[str, Any]:
+    """A model that `no_worse_than` names is written out, since its file may lean on others."""
+    document, model = scenario.document, scenario.model
+    baseline = dict(model.constraints).get("no_worse_than") if isinstance(model, Model) else None
+    if baseline and baseline.model is not None:
+        written = baseline.model_dump(mode="json", exclude_none=True)
+        document["model"].setdefault("constraints", {})["no_worse_than"] = written
+    return document
 
 
 def _versions() -> dict[str, str]:

@@ -78,11 +78,8 @@ def _options(result: "Result | Frontier | Runs") -> list[str]:
         ]
     if isinstance(result, Result) or _kind(result) == "study":
         return ["assignment.csv"] if _kind(result) == "audit" else []
-    if result.kind == "models":
-        return ["--models", ",".join(result.record["models"])]
-    solvers = dict.fromkeys(run["name"].split(" (")[0] for run in result.runs)
-    styles = dict.fromkeys(run["formulation"] for run in result.runs if " (" in run["name"])
-    return ["--solvers", ",".join(solvers), *(["--formulations", ",".join(styles)] if styles else [])]
+    lists = {key: result.record.get(key) for key in ("models", "solvers", "formulations")}
+    return [word for key, names in lists.items() if names for word in (f"--{key}", ",".join(names))]
 
 
 def write_folder(

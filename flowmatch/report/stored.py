@@ -61,7 +61,7 @@ def write_arrays(folder: Path, result: Result | Frontier) -> None:
 def settings_of(model: Any) -> dict[str, Any]:
     """A model or a mechanism as plain data."""
     defaults = {key: getattr(model, key) for key in ("mechanism", "minimize") if hasattr(model, key)}
-    return defaults | model.model_dump(mode="json", exclude_defaults=True, by_alias=True)
+    return defaults | model.model_dump(mode="json", exclude_defaults=True, by_alias=True, warnings=False)
 
 
 def _narrow(array: Any) -> Any:

@@ -8,7 +8,7 @@ from flowmatch.optimize.frontier import Frontier
 from flowmatch.optimize.result import Result
 from flowmatch.report.findings import conflict_findings, result_findings, routes
 from flowmatch.report.frontier import frontier_findings, frontier_grid, solved
-from flowmatch.report.grids import group_grid, metric_grid, rank_grid, seat_grids
+from flowmatch.report.grids import group_grid, metric_grid, rank_grid, seat_grids, shown_groups
 from flowmatch.report.landmarks import contrast
 from flowmatch.report.terminal import print_table, say
 from flowmatch.report.words import Grid, counted, shown
@@ -53,7 +53,8 @@ def print_result(result: Result, by: Sequence[str] = ()) -> None:
         _print(Grid(["Student", "School", "Choice"], rows))
     else:
         _print(rank_grid(audit.metrics, 6))
-    for grid in [*seat_grids(result), *(group_grid(*item) for item in by_group(audit, *by).items())]:
+    groups = (group_grid(one.attribute, one.summary(audit)) for one in shown_groups(audit.market, by))
+    for grid in [*seat_grids(result), *groups]:
         _print(grid)
 
 

@@ -25,7 +25,9 @@ class Grid(NamedTuple):
         cells = [[shown(cell) for cell in row] for row in self.rows]
         sample = cells[:100]
         figures = (sum(bool(_FIGURE.fullmatch(row[at])) for row in sample) for at in range(len(self.header)))
-        return cells, [2 * count > len(sample) for count in figures]
+        right = [2 * count > len(sample) for count in figures]
+        right[0] &= not any(isinstance(row[0], str) for row in self.rows[:1])  # Labels, such as yes or 7.
+        return cells, right
 
 
 def printable(text: str) -> str:
@@ -48,7 +50,9 @@ def shown(value: Any) -> str:
         return "-"
     if number.is_integer():
         return f"{round(value):,}"
-    return f"{number:.2g}" if abs(number) < 0.1 else f"{number:,.2f}"
+    if abs(number) < 0.1:
+        return f"{number:.2g}"
+    return f"{number:,.2f}".removesuffix("0" if abs(number) >= 10 else "")
 
 
 def signed(value: float | None) -> str:

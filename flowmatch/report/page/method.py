@@ -5,8 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from flowmatch.market.market import Market
+from flowmatch.model.model import Model
+from flowmatch.report.findings import quantity
 from flowmatch.report.page.blocks import Block, Facts, Heading, Section
-from flowmatch.report.page.privacy import setting_text
+from flowmatch.report.page.privacy import NOT_NAMED, setting_text
 from flowmatch.report.words import counted
 
 Pairs = list[tuple[str, Any]]
@@ -71,21 +73,27 @@ def market_facts(market: Market) -> Pairs:
 
 
 def model_facts(settings: Mapping[str, Any], names: bool) -> Pairs:
-    """A model or a mechanism, given as plain data."""
+    """A model or a mechanism, given as plain data. Its rules are put in words, unless they list students."""
     rest = {
         key: value for key, value in settings.items() if key not in ("minimize", "lottery", "constraints")
     }
     order = settings.get("minimize", [] if "mechanism" in settings else ["preference_index"])
-    pairs: Pairs = (
-        [("Minimise", ", then ".join([order] if isinstance(order, str) else order))] if order else []
-    )
+    aims = ", then the ".join(map(quantity, [order] if isinstance(order, str) else order))
+    pairs: Pairs = [("Minimised", f"The {aims}.")] if aims else []
     pairs += [
         (key.replace("_", " ").capitalize(), setting_text(key, value, names)) for key, value in rest.items()
     ]
-    rules = settings.get("constraints") or {}
-    pairs += [("Rule", f"{key}: {setting_text(key, value, names)}") for key, value in rules.items()]
+    for key, value in (settings.get("constraints") or {}).items():
+        pairs += [("Rule", text) for text in _in_words(key, value, names)]
     lottery = settings.get("lottery") or ("single" if "mechanism" in settings else None)
     return [*pairs, ("Ties", _LOTTERIES[lottery])]
+
+
+def _in_words(key: str, value: Any, names: bool) -> list[str]:
+    written = setting_text(key, value, names)
+    if NOT_NAMED in written or key in ("fix", "forbid"):
+        return [f"{key}: {written}"]
+    return [f"{rule.text}." for rule in Model.model_validate({"constraints": {key: value}}).rules()]
 
 
 def assumption_section(facts: Pairs, record: Mapping[str, Any], quote: Callable[[str], str]) -> Section:

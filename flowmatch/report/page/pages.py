@@ -45,7 +45,7 @@ def result_page(result: Result, record: Record, names: bool) -> Page:
         Section("Beside the classic matchings" if marks else "Measures", context),
         Section("Choices", [students.rank_figure(matchings)] if len(audit.cost) else []),
         students.winners_section(audit, base),
-        school_section(result),
+        school_section(result, quote),
         students.group_section(audit, base, record["by"]),
         *([students.name_section(result)] if names else []),
         *_closing(result, record, names),
@@ -104,7 +104,7 @@ def frontier_page(frontier: Frontier, record: Record, names: bool) -> Page:
             "Choices", [students.rank_figure({name: one.metrics for name, one in (audits | marks).items()})]
         ),
         Section("Winners and losers", _gains_along(audits, marks)),
-        school_section(middle, intro),
+        school_section(middle, quote, intro),
         students.group_section(middle.audit, marks.get(SOSM), record["by"], intro),
         *([students.name_section(middle, intro)] if names else []),
         *_closing(frontier, record, names),

@@ -6,7 +6,7 @@ from typing import Any
 
 from flowmatch.report.words import counted, shown
 
-HIDDEN = "[student]"
+HIDDEN, NOT_NAMED = "[student]", "(not named here)"
 
 #: The settings whose keys, or whose plain list, are students.
 _BY_STUDENT = ("fix", "forbid", "preferences", "priorities", "assignment", "matching")
@@ -15,15 +15,17 @@ _LISTS = ("students", "protect", "consent")
 _PLACES = re.compile(
     r"(?:(?<=students among )|(?<=not so for )).*?(?= are worse|[.;](?: |$)|: |$)"
     r"|(?:(?<=\bfix\.)|(?<=\bforbid\.)).*?(?=\)?: )"
-    r"|(?<=: )[^:]*?(?= (?:must attend|must be unassigned|may not attend))"
+    r"|(?<=: )[^:]*?(?= (?:must attend|must be unassigned|may not attend|did not list it))"
     r"|(?<=\. )[^.]*?(?= did not list it)"
+    r"|(?:(?<=Exempt )(?![\d,]+ students: )|(?<=\d students: )).*?(?= \(a smaller| \(other rules|\.$)"
 )
 _WORD = re.compile(r"""[^\s,;:()"]*[^\s,;:()".]""")
 _MOST_WORDS = 6
 
 
 def without_names(sentence: str, students: Container[str]) -> str:
-    """The sentence with each of `students` hidden."""
+    """The sentence with each of `students` hidden, and without the folder of a file that it quotes."""
+    sentence = re.sub(r"^\s+.*?[/\\](?=[^/\\]+, line \d+)", "  ", sentence)
     sentence = re.sub(r'"(.*?)"(?!\w)', lambda found: HIDDEN if found[1] in students else found[0], sentence)
     sentence = _PLACES.sub(HIDDEN, sentence)
     words, parts, done = [word.span() for word in _WORD.finditer(sentence)], [], 0
@@ -43,10 +45,10 @@ def setting_text(key: str, value: Any, names: bool) -> str:
     parts = key.split(".")
     if not names and value is not None:
         if parts[-1] in _BY_STUDENT and isinstance(value, Mapping) and "file" not in value:
-            return f"{counted(len(value), 'entry', 'entries')} (not named here)"
+            return f"{counted(len(value), 'entry', 'entries')} {NOT_NAMED}"
         if parts[-1] in _LISTS and _lists_students(value):
             count = len(value) if isinstance(value, list | Mapping) else 1
-            return f"{counted(count, 'student')} (not named here)"
+            return f"{counted(count, 'student')} {NOT_NAMED}"
     if isinstance(value, Mapping):
         return (
             "{"

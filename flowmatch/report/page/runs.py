@@ -1,10 +1,12 @@
 """The report of a study, or of a comparison of models or of solvers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from flowmatch.report import studies
 from flowmatch.report.charts import BLUE, BLUES, stacked_bars
+from flowmatch.report.grids import point_at_people
 from flowmatch.report.page import method, students
 from flowmatch.report.page.blocks import Block, Figure, Page, Section
 from flowmatch.report.page.pages import Record, scatter_figure
@@ -46,8 +48,14 @@ def runs_page(runs: Runs, record: Record, names: bool) -> Page:
     def quote(text: str) -> str:
         return text if names else without_names(text, known)
 
+    def failure(text: str) -> str:
+        """The reasons for a conflict may name students, who cannot be hidden unless they are known."""
+        return quote(text if names or known else "".join(text.partition("(infeasible).")[:2]))
+
     if runs.kind == "solvers":
-        sections = [Section("Answers and effort", [*_time_figure(runs.runs), *studies.grids(runs)])]
+        sections = [
+            Section("Answers and effort", [*_time_figure(runs.runs), *map(_titled, studies.grids(runs))])
+        ]
     else:
         metrics = {run["name"]: run["metrics"] for run in runs.runs if run["metrics"]}
         sections = [
@@ -65,13 +73,13 @@ def runs_page(runs: Runs, record: Record, names: bool) -> Page:
         method.TERMS,
         method.record_section(record, facts),
     ]
-    findings = [quote(one) if " has no result " in one else one for one in studies.findings(runs)]
+    findings = [failure(one) if " has no result (" in one else one for one in studies.findings(runs)]
     title = f"{_TITLES[runs.kind]}: {counted(len(runs.runs), 'run')}"
     return Page(runs.name, title, findings, [], sections)
 
 
 def _overview(runs: Runs, metrics: Mapping[str, Row]) -> list[Block]:
-    blocks: list[Block] = [studies.grids(runs)[0]._replace(title="")]
+    blocks: list[Block] = [_titled(studies.grids(runs)[0])._replace(title="")]
     if 1 < len(metrics) <= _MOST_MARKS:
         blocks.insert(
             0, scatter_figure(metrics, next((run["baseline"] for run in runs.runs if run["baseline"]), None))
@@ -87,25 +95,31 @@ def _gains(runs: Runs) -> list[Block]:
     baselines = {run["baseline"] for run in compared}
     base = baselines.pop() if len(baselines) == 1 else "each run's baseline"
     figure = [students.gain_figure(bars, base)] if any(any(values) for _, values in bars) else []
-    return [*figure, *(grid for grid in studies.grids(runs) if grid.title.startswith("Against"))]
+    return [*figure, *(_titled(grid) for grid in studies.grids(runs) if grid.title.startswith("Against"))]
 
 
 def _schools(runs: Runs) -> list[Block]:
-    rows = runs.rows("schools") if "schools" in runs.details else []
-    rows.sort(key=lambda row: -(row["moved_in"] or 0) - (row["moved_out"] or 0))
+    schools = list(_gathered(runs.rows("schools") if "schools" in runs.details else (), "school").values())
+    schools.sort(key=lambda rows: -sum((row["moved_in"] or 0) + (row["moved_out"] or 0) for row in rows))
     note = "Changes and moves are against the baseline. The schools with the most moves come first."
-    return [_grid(rows, _SCHOOLS, "", note)] if rows else []
+    return [_grid([*chain(*schools)], _SCHOOLS, "", note)] if schools else []
 
 
 def _groups(runs: Runs) -> list[Block]:
-    by_attribute: dict[str, dict[str, list[Row]]] = {}
-    for row in runs.rows("groups") if "groups" in runs.details else ():
-        label = row["group"] or "(none)"
-        by_attribute.setdefault(row["attribute"], {}).setdefault(label, []).append(row | {"group": label})
-    return [
-        _grid([row for rows in groups.values() for row in rows], _GROUPS, f"By {attribute}", "")
-        for attribute, groups in by_attribute.items()
-    ]
+    rows = runs.rows("groups") if "groups" in runs.details else []
+    blocks: list[Block] = []
+    for attribute, own in _gathered(rows, "attribute").items():
+        groups = _gathered((row | {"group": row["group"] or "(none)"} for row in own), "group").values()
+        if not point_at_people([group[0]["students"] for group in groups]):
+            blocks.append(_grid([*chain(*groups)], _GROUPS, f"By {attribute}", ""))
+    return blocks
+
+
+def _gathered(rows: Iterable[Row], key: str) -> dict[str, list[Row]]:
+    found: dict[str, list[Row]] = {}
+    for row in rows:
+        found.setdefault(row[key], []).append(row)
+    return found
 
 
 def _chances(runs: Runs) -> list[Block]:
@@ -118,8 +132,19 @@ def _chances(runs: Runs) -> list[Block]:
 def _grid(rows: Sequence[Row], headings: Mapping[str, str], title: str, note: str) -> Grid:
     if len(rows) > _MOST_ROWS:
         note += f" The CSV file has {shown(len(rows) - _MOST_ROWS)} more."
-    cells = [[_mean(row[key]) for key in headings] for row in rows[:_MOST_ROWS]]
-    return Grid(list(headings.values()), cells, title, note)
+    columns = []
+    for key in headings:
+        cells = [row[key] for row in rows[:_MOST_ROWS]]
+        if any(isinstance(cell, float) and not cell.is_integer() for cell in cells):
+            places = 2 if key == "mean_rank" else 1
+            cells = [None if cell is None else f"{cell:z,.{places}f}" for cell in cells]
+        columns.append(cells)
+    return Grid(list(headings.values()), list(zip(*columns, strict=True)), title, note)
+
+
+def _titled(grid: Grid) -> Grid:
+    """The terminal's table with headings as a page has them, unless those are the runs' own names."""
+    return grid._replace(header=[heading.capitalize() for heading in grid.header]) if grid.header[0] else grid
 
 
 def _mean(value: Any) -> Any:

@@ -1,5 +1,7 @@
 """The section on schools: how full they are, their cutoffs and the prices of their seats."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from flowmatch.arrays import Bools, Ints
@@ -26,9 +28,11 @@ _HEADINGS = {
 }
 
 
-def school_section(result: Result, intro: str = "") -> Section:
+def school_section(result: Result, quote: Callable[[str], str], intro: str = "") -> Section:
     table = {key: np.asarray(cells, object) for key, cells in frames.result_table(result, "schools").items()}
     seats, load, refused = (table[key].astype(np.int64) for key in ("capacity", "load", "turned_away"))
+    if "placed_afterwards" in table:
+        load += table["placed_afterwards"].astype(np.int64)
     if not len(seats):
         return Section("Schools", [])
     order = np.lexsort((-load, -refused, seats == 0))
@@ -52,7 +56,7 @@ def school_section(result: Result, intro: str = "") -> Section:
     if "shadow_price" in keys:
         note += f" Seat price: how far one more seat would lower the {quantity(first_objective(result))}."
     grid = Grid([_HEADINGS[key] for key in keys], rows, "Schools, most oversubscribed first", note)
-    return Section("Schools", [*blocks, grid, *seat_grids(result)])
+    return Section("Schools", [*blocks, grid, *seat_grids(result, quote)])
 
 
 def _overview(seats: Ints, load: Ints) -> str:

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from flowmatch.market.audit import Audit
-from flowmatch.market.groups import Groups, natural_groups
 from flowmatch.optimize import frames
 from flowmatch.optimize.result import Result
 from flowmatch.report.charts import BLUE, BLUES, GREY, ORANGE, columns, stacked_bars
-from flowmatch.report.grids import group_grid
+from flowmatch.report.grids import group_grid, shown_groups
 from flowmatch.report.page.blocks import Block, Figure, Section
 from flowmatch.report.words import Grid, counted, shown
 
@@ -62,7 +61,8 @@ def winners_section(audit: Audit, base: Audit | None) -> Section:
         f"{shown(losers)} worse off, and {shown(len(audit.cost) - winners - losers)} neither."
     )
     if seated or unseated:
-        text += f" {counted(seated, 'gains', 'gain')} a seat and {counted(unseated, 'loses', 'lose')} theirs."
+        seats = f"{counted(seated, 'gains', 'gain')} a seat and {counted(unseated, 'loses', 'lose')} one"
+        text += f" In all, {seats}."
     rise = np.clip(base.cost - audit.cost, -_MOST_PLACES, _MOST_PLACES)[audit.placed & base.placed]
     counts = np.bincount(rise + _MOST_PLACES, minlength=2 * _MOST_PLACES + 1).tolist()
     steps = [(places, str(places) + "+" * (places == _MOST_PLACES)) for places in range(1, _MOST_PLACES + 1)]
@@ -79,7 +79,7 @@ def winners_section(audit: Audit, base: Audit | None) -> Section:
 
 def group_section(audit: Audit, base: Audit | None, by: Sequence[str], intro: str = "") -> Section:
     """The attributes in `by`, or else those with a few values."""
-    divisions = [Groups.of(audit.market, name) for name in by] or natural_groups(audit.market)
+    divisions = shown_groups(audit.market, by)
     blocks: list[Block] = [intro] if intro and divisions else []
     for groups in divisions:
         summary = groups.summary(audit)
