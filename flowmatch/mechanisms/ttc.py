@@ -158,11 +158,10 @@ def _next_remaining(common: _Common, gone: Bools, place: int) -> int:
 def _draw_batch(named: _Named, common: _Common, gone: Bools, school: int, place: int) -> None:
     """Fills a school's batch with its luckiest remaining students of the class at `place`, unnamed ones."""
     members = common.order[place : common.class_end[place]]
+    tickets = common.position[members]
     if len(common.school_words):
         mixed = _mix(common.words[members] + common.school_words[school])
         tickets = (mixed >> np.uint64(64 - TICKET_BITS)).astype(np.int64)
-    else:
-        tickets = common.position[members]
     begin = common.batch_start[school]
     end = min(common.batch_start[school + 1], begin + len(members))
     batch, ticket = common.batch[begin:end], common.ticket[begin:end]

@@ -54,12 +54,12 @@ def _finding(listing: Enumeration, results: list[Result]) -> str:
         )
     if listing.until_stable and results[-1].metrics["stable"]:
         first, last = (result.metrics["preference_index"] for result in (results[0], results[-1]))
-        return f"The first stable matching is number {count:,}. Its index is {last:,}, against {first:,} for number 1."
-    unstable = " None is stable." * listing.until_stable
+        return f"The first stable matching is number {count:,}, of index {last:,}. Number 1 has {first:,}."
+    matchings, unstable = counted(count, f"{kind}matching"), " None is stable." * listing.until_stable
     if listing.complete:
-        return f"There {'is' if count == 1 else 'are'} {counted(count, kind + 'matching')}: the list is complete.{unstable}"
+        return f"There {'is' if count == 1 else 'are'} {matchings}: the list is complete.{unstable}"
     reason = {"limit": "There are more.", "time": "Time ran out.", "interrupted": "Ctrl-C ended the list."}
-    return f"The list holds the first {counted(count, kind + 'matching')}. {reason[listing.stopped or 'limit']}{unstable}"
+    return f"The list holds the first {matchings}. {reason[listing.stopped or 'limit']}{unstable}"
 
 
 def _change(result: Result, first: Result, few: bool) -> str | int:

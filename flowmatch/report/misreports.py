@@ -11,7 +11,7 @@ _MOST_ROWS = 20
 _SEARCHES = {
     "every list": "every possible list, ties included",
     "every strict list": "every possible list without ties",
-    "likely lists": "truncations, swaps of neighbours, and each wanted school put first, with and without padding",
+    "likely lists": "truncations, swaps of neighbours, and each wanted school put first, padded or not",
 }
 
 
@@ -40,7 +40,8 @@ def print_manipulation(found: Manipulation) -> None:
 def _verdict(found: Manipulation) -> str:
     how = "by misreporting" + ", in expectation" * bool(found.draws)
     if found.witnesses:
-        return f"{shown(len(found.witnesses))} of {counted(found.students_tried, 'student')} tried can gain {how}."
+        tried = counted(found.students_tried, "student")
+        return f"{shown(len(found.witnesses))} of {tried} tried can gain {how}."
     if found.exhaustive and not found.draws:
         return f"No student can gain {how} in this market, under this lottery."
     return f"No student was found to gain {how}. That is no proof that none can."

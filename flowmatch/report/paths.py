@@ -15,7 +15,7 @@ from flowmatch.report.words import counted, shown, signed
 from flowmatch.scenario import Scenario
 
 _MOST_ROWS = 20
-_FEW_MOVES = 4
+_WIDEST = 45  # Longer moves are counted, not spelt out.
 _METRICS = {
     "preference_index": "Preference\nindex",
     "unassigned": "Unassigned",
@@ -54,7 +54,7 @@ def _findings(path: Stabilization) -> list[str]:
     index, unassigned = ((before[key], after[key]) for key in ("preference_index", "unassigned"))
     if before["stable"]:
         return [
-            f"The matching is already stable, with a preference index of {index[0]:,} and {unassigned[0]:,} unassigned."
+            f"The matching is already stable. Its index is {index[0]:,}, with {unassigned[0]:,} unassigned."
         ]
     freed, steps = before["violated_students"] - after["violated_students"], counted(len(path.steps), "step")
     lead = (
@@ -62,7 +62,7 @@ def _findings(path: Stabilization) -> list[str]:
     )
     sentences = [
         f"{lead}. The preference index goes from {index[0]:,} to {index[1]:,}.",
-        f"{counted(unassigned[1], 'student is', 'students are')} unassigned, against {unassigned[0]:,} at the start.",
+        f"{counted(unassigned[1], 'student is', 'students are')} unassigned, against {unassigned[0]:,}.",
     ]
     if freed and index[1] > index[0]:
         price = shown((index[1] - index[0]) / freed)
@@ -73,9 +73,8 @@ def _findings(path: Stabilization) -> list[str]:
 
 
 def _moves(step: Step) -> str:
-    if len(step.moves) > _FEW_MOVES:
-        return counted(len(step.moves), "student")
-    return ", ".join(f"{move.student} to {move.entered or 'no school'}" for move in step.moves)
+    text = ", ".join(f"{move.student} to {move.entered or 'no school'}" for move in step.moves)
+    return text if len(text) <= _WIDEST else counted(len(step.moves), "student")
 
 
 def _beside_frontier(path: Stabilization) -> list[dict[str, Any]]:

@@ -68,7 +68,7 @@ def test_ctrl_c_keeps_the_steps_so_far():
 
 def test_rules_and_invalid_matchings_are_refused():
     market = generate(30, 4, 3)
-    with pytest.raises(InputError, match="cannot keep to the model's constraints.max_rank"):
+    with pytest.raises(InputError, match=r"cannot keep to the model's constraints\.max_rank"):
         stabilize(market, model={"constraints": {"max_rank": 2}})
     with pytest.raises(InputError, match="over capacity"):
         stabilize(market, dict.fromkeys(market.students, "s1"))

@@ -15,14 +15,15 @@ from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.network import FlowRules, Network
 from flowmatch.model.problem import Problem, Solution
 from flowmatch.optimize.flow import find_optima
-from flowmatch.optimize.pose import pose
+from flowmatch.optimize.pose import dotted, pose
 from flowmatch.optimize.result import Result
 from flowmatch.optimize.settings import SolverSettings
 from flowmatch.optimize.stable import budget_of
 from flowmatch.solvers import get_solver
 
 Cause = Literal[
-    "no_seats", "ineligible", "rule", "cutoff", "lottery", "price", "objective", "round", "trade", "consent", "reserve"
+    "no_seats", "ineligible", "rule", "cutoff", "lottery", "price", "objective",
+    "round", "trade", "consent", "reserve",
 ]  # fmt: skip
 
 _MOST_WORK = 16_000_000  # Options, summed over the trials of one explanation.
@@ -97,7 +98,8 @@ class Case:
         held, cutoff = self.audit.matching.school == school, self.audit.cutoff[school]
         if design.mechanism == "rsd":
             turn = Lottery(self.market, self.result.seed).position + 1
-            text = f"Its last seat went at turn {turn[held].max():,} of the lottery; {self.name} had turn {turn[self.student]:,}."
+            last, own = turn[held].max(), turn[self.student]
+            text = f"Its last seat went at turn {last:,} of the lottery; {self.name} had turn {own:,}."
             return Finding("lottery", text)
         if design.mechanism == "ttc":
             return Finding("trade", f"Its seats were all traded away before {self.name} was in a cycle.")
@@ -221,7 +223,8 @@ class Case:
         if effect := self._harm(optima.values):
             return Finding("price", f"Even the best {subject} would {effect}.")
         if later := problem.objectives[len(costs) :]:
-            text = f"Some {subject} has the same {_words(problem.objectives[0].key)}, but none does better on {_words(later[0].key)}."
+            first, then = _words(problem.objectives[0].label), _words(later[0].label)
+            text = f"Some {subject} has the same {first}, but none does better on the {then}."
             return Finding("objective", text)
         if self.result.route != "flow":
             return Finding("objective", f"Some {subject} is exactly as good; the solver chose between them.")
@@ -231,20 +234,20 @@ class Case:
         """How these values of the objectives are worse than the result's, if they are."""
         for stage, (value, own) in enumerate(zip(values, self._values, strict=False)):
             if value != own:
-                objective = self._problem.objectives[stage]
+                first, objective = self._problem.objectives[0], self._problem.objectives[stage]
                 if stage:
-                    return f"keep the {_words(self._problem.objectives[0].key)}, but do worse on {_words(objective.key)}"
-                return f"raise the {_words(objective.key)} by {objective.shown(self._problem, value - own):,.10g}"
+                    return f"keep the {_words(first.label)}, but do worse on the {_words(objective.label)}"
+                return f"raise the {_words(first.label)} by {first.shown(self._problem, value - own):,.10g}"
         return None
 
 
 def _words(objective: str) -> str:
     counts = objective.startswith(("unassigned", "violated", "missed"))
-    return "number of " * counts + objective.replace("_", " ")
+    return "number of " * counts + objective.replace("_", " ") + " students" * (objective == "unassigned")
 
 
 def _key(rule: Constraint) -> str:
-    return ".".join(map(str, rule.path))
+    return dotted(rule.path)
 
 
 def _ruled_out(opening: str, rules: list[Constraint]) -> Finding:

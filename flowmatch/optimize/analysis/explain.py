@@ -16,10 +16,10 @@ from flowmatch.optimize.result import FORMAT, Result
 
 _PRINCIPLES = {
     "da": "Deferred acceptance gives each student their best school whose cutoff they clear.",
-    "da-improved": "After deferred acceptance, students traded seats wherever that violated nobody's priority.",
+    "da-improved": "After deferred acceptance, students traded seats wherever that violated no priority.",
     "eadam": "After deferred acceptance, students traded seats wherever those whom it passed over consented.",
     "ttc": "In top trading cycles, students trade their priorities, each for their best school still open.",
-    "boston": "The Boston mechanism gives seats for good, to first choices first, then to second ones, and so on.",
+    "boston": "The Boston mechanism gives seats for good: to first choices, then to second ones, and so on.",
     "rsd": "In lottery order, each student took their best school that still had a seat.",
 }
 
@@ -160,16 +160,16 @@ def _principle(result: Result) -> str:
         return "The matching was not made by a model."
     aims = ", then ".join(name.replace("_", " ") for name in result.objectives)
     proof = "is proved to be the best" if result.status == "optimal" else "is the best found, without proof,"
-    return f"The matching {proof} for all students together, by {aims}{', within the rules' * bool(design.rules())}."
+    within = ", within the rules" * bool(design.rules())
+    return f"The matching {proof} for all students together, by {aims}{within}."
 
 
 def _standing(audit: Audit, student: int, school: int, tier: int) -> str:
     market, cutoff = audit.market, audit.cutoff[school]
-    name = market.students[student]
     if not market.has_priorities:
         return "The school has no priorities."
+    opening = f"There {market.students[student]} has priority {tier + 1:,}"
     if tier < cutoff:
         last = market.students[audit.last_admitted[school]]
-        return f"The priority of {name} there ({tier + 1:,}) is violated: the school holds {last}, of priority {cutoff + 1:,}."
-    relation = "below" if tier > cutoff else "equal to"
-    return f"The priority of {name} there ({tier + 1:,}) is {relation} the lowest that it holds ({cutoff + 1:,})."
+        return f"{opening}, which is violated: the school holds {last}, of priority {cutoff + 1:,}."
+    return f"{opening}, and its last admitted {f'has {cutoff + 1:,}' if tier > cutoff else 'the same'}."

@@ -213,7 +213,7 @@ class _Search:
         return dict.fromkeys(reports.likely_reports(truth, wanted, crowded))
 
     def witness(self, student: int, lists: Iterable[Report]) -> Witness | None:
-        """The list that gains most. The best on some guesses is judged on others, or luck would pass for gain."""
+        """The list that gains most. The best on some guesses is judged on others, lest luck pass for gain."""
         market, truth = self.market, reports.true_report(self.market, student)
         names = [*market.schools, None]
         cost = np.full(market.nowhere + 1, market.list_tiers[student])

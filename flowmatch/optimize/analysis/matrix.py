@@ -109,7 +109,7 @@ def _work(matrix: Ints) -> list[Stage]:
         crossings = np.isin(np.arange(size), rows)[:, None].astype(int) + np.isin(np.arange(size), columns)
         least = int(matrix[crossings == 0].min())
         matrix = matrix + least * (crossings - 1)
-        text = f"Subtract the smallest uncovered entry, {least}, from all uncovered ones; add it where lines cross."
+        text = f"Subtract the least uncovered entry, {least}, from all uncovered; add it where lines cross."
         stages.append(Stage(5, text, matrix.tolist()))
 
 

@@ -44,9 +44,12 @@ def state_of(options: Options, capacity: Ints) -> State:
     queue, queue_start = options.by_school
     count, slot = options.student_count, np.zeros(len(options), np.int64)
     slot[queue] = np.arange(len(queue))
-    fields = options.start, options.student, options.school, options.cost, options.tier
     return State(
-        *(field.astype(np.int64) for field in fields),  # type: ignore[arg-type]
+        start=options.start,
+        student=options.student.astype(np.int64),
+        school=options.school.astype(np.int64),
+        cost=options.cost.astype(np.int64),
+        tier=options.tier.astype(np.int64),
         slot=slot,
         violated=np.zeros(len(options), bool),
         queue=queue,
@@ -61,27 +64,21 @@ def state_of(options: Options, capacity: Ints) -> State:
     )
 
 
-def take_options(state: State, options: Ints) -> Ints:
-    """Moves each student to their option in `options`. The new options of those whom that moves."""
+def take_options(state: State, options: Ints) -> None:
+    """Moves each student to their option in `options`."""
     for option in options:
         _move(state, option)
-    return _close_step(state)[1]
 
 
-def fill_seats(state: State, schools: Ints) -> Ints:
-    """Gives away every empty seat that someone wants. The movers' new options."""
+def fill_seats(state: State, schools: Ints) -> None:
+    """Gives away every empty seat that someone wants."""
     for school in schools:
         while _pass_vacancy(state, school):
             pass
-    return _close_step(state)[1]
 
 
-def repair(state: State, student: int, keep: bool) -> tuple[int, int, Ints]:
-    """The step for a violated student: its price, how many it frees, and the movers' new options.
-
-    No empty seat may be wanted. Unless `keep`, the step is only tried.
-    """
-    index, violated = state.totals[INDEX], state.totals[STUDENTS]
+def repair(state: State, student: int) -> None:
+    """Makes the moves for a violated student. No empty seat may be wanted."""
     nowhere, home = len(state.room), state.school[state.choice[student]]
     home_cutoff = _cutoff(state, home)
     while True:
@@ -94,11 +91,6 @@ def repair(state: State, student: int, keep: bool) -> tuple[int, int, Ints]:
             break
         student = state.student[state.queue[state.last[school]]]
     _pass_vacancy(state, home)
-    before, after = _close_step(state)
-    price, freed = state.totals[INDEX] - index, violated - state.totals[STUDENTS]
-    if not keep:
-        take_options(state, before)
-    return price, freed, after
 
 
 def _cutoff(state: State, school: int) -> int:
@@ -166,23 +158,24 @@ def _move(state: State, option: int) -> None:
             state.last[left] -= 1
 
 
-def _close_step(state: State) -> tuple[Ints, Ints]:
-    """Recounts the violations that the step may have changed. The movers' old options, and their new."""
-    movers = state.movers[: state.totals[MOVERS]]
-    before, after = state.origin[movers], state.choice[movers]
-    state.origin[movers] = -1
+def close_step(state: State) -> tuple[Ints, Ints]:
+    """Recounts the violations that the moves may have changed. The movers' old options, and their new."""
+    before, after = np.empty(state.totals[MOVERS], np.int64), np.empty(state.totals[MOVERS], np.int64)
+    touched, count = np.zeros(len(state.room) + 1, np.bool_), 0
+    for student in state.movers[: state.totals[MOVERS]]:
+        before[count], after[count], state.origin[student] = state.origin[student], state.choice[student], -1
+        if before[count] != after[count]:
+            touched[state.school[before[count]]] = touched[state.school[after[count]]] = True
+            count += 1
+            for option in range(state.start[student], state.start[student + 1]):
+                _recount(state, option, _cutoff(state, state.school[option]))
     state.totals[MOVERS] = 0
-    touched = np.zeros(len(state.room) + 1, np.bool_)
-    for student in movers:
-        for option in range(state.start[student], state.start[student + 1]):
-            _recount(state, option, _cutoff(state, state.school[option]))
-    touched[state.school[before]] = True
-    touched[state.school[after]] = True
-    for school in np.flatnonzero(touched[:-1]):
-        cutoff = _cutoff(state, school)
-        for slot in range(state.queue_start[school], state.queue_start[school + 1]):
-            _recount(state, state.queue[slot], cutoff)
-    return before[before != after], after[before != after]
+    for school in range(len(state.room)):
+        if touched[school]:
+            cutoff = _cutoff(state, school)
+            for slot in range(state.queue_start[school], state.queue_start[school + 1]):
+                _recount(state, state.queue[slot], cutoff)
+    return before[:count], after[:count]
 
 
 def _recount(state: State, option: int, cutoff: int) -> None:

@@ -1,7 +1,7 @@
 """A path from any matching down to a stable one, in steps that each free someone from a violation."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -150,7 +150,13 @@ def stabilize(
     if not settings.time_limit and not settings.iterations:
         settings = settings.model_copy(update={"time_limit": FRONTIER_SECONDS})
     curve = frontier(market, model, settings, seed, progress, budgets=budgets)
-    return replace(path, frontier=curve, interrupted=curve.interrupted)
+    reached = {step.violated_students: step.preference_index for step in steps}
+    found = ((point.budget, point.metrics.get("preference_index")) for point in curve.points)
+    if model == Model() and any(index and index > reached.get(at or 0, index) for at, index in found):
+        notes.append(
+            "The search for the frontier fell short of the path in places. Give it a longer time limit."
+        )
+    return replace(path, frontier=curve, interrupted=curve.interrupted, notes=tuple(notes))
 
 
 def _audited(matching: Matching, seed: int, route: str) -> Result:
@@ -171,8 +177,15 @@ def _steps(matching: Matching, seed: int) -> Iterator[Step]:
     market = matching.market
     lottery = Lottery(market, seed)
     options = lottery.break_ties(market.options)
-    state, size = kernels.state_of(options, market.capacity), len(options)
-    compiled(kernels.take_options, size)(state, options.choice(matching.school))
+    state = kernels.state_of(options, market.capacity)
+    # Every violated student is tried several times, so the work is far more than one pass over the options.
+    size = len(options) * (1 + len(market.students) // 150)
+
+    def apply(kernel: Callable[..., None], argument: Any) -> tuple[Ints, Ints]:
+        compiled(kernel, size)(state, argument)
+        return compiled(kernels.close_step, size)(state)
+
+    apply(kernels.take_options, options.choice(matching.school))
     held, schools = matching.school.copy(), np.array([*market.schools, None], object)
     index = int(state.totals[kernels.INDEX])
 
@@ -186,22 +199,21 @@ def _steps(matching: Matching, seed: int) -> Iterator[Step]:
         closed = np.array_equal(np.sort(left), np.sort(entered))
         return Step("fill" if fill else "cycle" if closed else "chain", moves, price, *totals)
 
-    if len(filled := compiled(kernels.fill_seats, size)(state, np.argsort(market.digests[1]))):
-        yield record(filled, fill=True)
-
-    # Every violated student is tried many times, so the work is far more than one pass over the options.
-    repair = compiled(kernels.repair, size * (1 + int(state.totals[kernels.STUDENTS]) // 2))
-
     def priced(student: int) -> tuple[float, int, int]:
-        price, freed, _ = repair(state, student, False)
-        return price / freed, int(lottery.position[student]), student
+        violated = state.totals[kernels.STUDENTS]
+        before, _ = apply(kernels.repair, student)
+        price = (state.totals[kernels.INDEX] - index) / (violated - state.totals[kernels.STUDENTS])
+        apply(kernels.take_options, before)
+        return float(price), int(lottery.position[student]), student
 
+    if len(filled := apply(kernels.fill_seats, np.argsort(market.digests[1]))[1]):
+        yield record(filled, fill=True)
     waiting = sorted(map(priced, np.flatnonzero(state.violations).tolist()))
     while state.totals[kernels.STUDENTS]:
         tried: list[tuple[float, int, int]] = []
         while waiting and len(tried) < _TRIALS and not (tried and min(tried) < waiting[0]):
             if state.violations[student := heapq.heappop(waiting)[-1]]:
                 tried.append(priced(student))
-        yield record(repair(state, min(tried)[-1], True)[-1])
+        yield record(apply(kernels.repair, min(tried)[-1])[1])
         for one in tried:
             heapq.heappush(waiting, one)

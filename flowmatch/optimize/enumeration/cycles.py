@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmatch.arrays import Bools, Ints
+from flowmatch.jit import compiled
 from flowmatch.market.graphs import _tarjan, group_items
 from flowmatch.model.network import Network
 from flowmatch.solvers.native.transport import FAR
@@ -37,23 +38,32 @@ def residual(network: Network, flow: Ints, allowed: Bools) -> Residual:
     )
 
 
-def cheapest_cycle(graph: Residual, price: Ints, floor: int) -> tuple[int, Ints]:
+def cheapest_cycle(graph: Residual, price: Ints, floor: int, size: int) -> tuple[int, Ints]:
     """The cost and the new arcs of a cheapest cycle that moves a student; no arcs if there is none.
 
     No cycle costs less than `floor`. `price` is any guess by node, and is raised until no edge gains.
+    `size` says how much work there is, for the compiler.
     """
-    tail, head, weight, arc = _without_parallels(graph, len(price))
-    _settle_prices(tail, head, weight, price)
+    kept = compiled(_without_parallels, size)(graph, len(price))
+    tail, head, weight, arc = (field[kept] for field in graph)
+    compiled(_settle_prices, size)(tail, head, weight, price)
     slack = weight + price[head] - price[tail]
-    tight = np.flatnonzero(slack == 0)
-    part = _tarjan(len(price), tail[tight], head[tight])
-    first = np.flatnonzero((arc >= 0) & (slack == 0) & (part[tail] == part[head]))[:1]
+    tight = slack == 0
+    part = compiled(_tarjan, size)(len(price), tail[tight], head[tight])
+    first = np.flatnonzero((arc >= 0) & tight & (part[tail] == part[head]))[:1]
     if len(first) == 0:
         first, floor = np.flatnonzero(arc >= 0), max(floor, 1)
+    cost, edges = compiled(_close_cheapest, size)(tail, head, slack, first, len(price), floor)
+    return int(cost), arc[edges][arc[edges] >= 0]
 
-    start, inward = group_items(head, len(price))
-    distance, via = np.empty(len(price), np.int64), np.empty(len(price), np.int64)
-    best, cycle, searched = FAR, np.zeros(0, np.int64), -1
+
+def _close_cheapest(
+    tail: Ints, head: Ints, slack: Ints, first: Ints, nodes: int, floor: int
+) -> tuple[int, Ints]:
+    """The cheapest cycle that begins with one of the edges `first`. A `floor` of 0 means that one is free."""
+    start, inward = group_items(head, nodes)
+    distance, via, cycle = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    best, length, searched = FAR, 0, -1
     for edge in first:
         if best <= floor:
             break
@@ -63,14 +73,14 @@ def cheapest_cycle(graph: Residual, price: Ints, floor: int) -> tuple[int, Ints]
             searched = tail[edge]
             _ways_back(start, inward, tail, slack, searched, best if floor else 1, distance, via)
         if slack[edge] + distance[head[edge]] < best:
-            best, edges = slack[edge] + distance[head[edge]], [edge]
-            while head[edges[-1]] != searched:
-                edges.append(via[head[edges[-1]]])
-            cycle = arc[np.array(edges)]
-    return best, cycle[cycle >= 0]
+            best, cycle[0], length = slack[edge] + distance[head[edge]], edge, 1
+            while head[cycle[length - 1]] != searched:
+                cycle[length] = via[head[cycle[length - 1]]]
+                length += 1
+    return best, cycle[:length]
 
 
-def _without_parallels(graph: Residual, nodes: int) -> tuple[Ints, Ints, Ints, Ints]:
+def _without_parallels(graph: Residual, nodes: int) -> Ints:
     """The edges in order of tail, with only the first of the cheapest moves from one node to another."""
     tail, head, weight, arc = graph
     start, edges = group_items(tail, nodes)
@@ -84,8 +94,7 @@ def _without_parallels(graph: Residual, nodes: int) -> tuple[Ints, Ints, Ints, I
                 count += 1
             elif weight[edge] < weight[kept[slot[head[edge]]]]:
                 kept[slot[head[edge]]] = edge
-    kept = kept[:count]
-    return tail[kept], head[kept], weight[kept], arc[kept]
+    return kept[:count]
 
 
 def _settle_prices(tail: Ints, head: Ints, weight: Ints, price: Ints) -> None:

@@ -126,7 +126,7 @@ class Enumeration:
     @cached_property
     def _optima(self) -> Optima | None:
         problem = self._problem
-        costs = [objective.costs(problem) for objective in problem.objectives]
+        costs = [objective.costs(problem) for objective in problem.flow_objectives]
         return find_optima(self._network, costs, get_solver("native"), Clock())
 
     def _runs(self, optimal: bool = False) -> Iterator[Run]:

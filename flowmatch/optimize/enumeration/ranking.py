@@ -15,7 +15,6 @@ import numpy as np
 
 from flowmatch.arrays import Bools, Ints
 from flowmatch.clock import Clock
-from flowmatch.jit import compiled
 from flowmatch.market.graphs import strong_components
 from flowmatch.model.network import Network
 from flowmatch.optimize.enumeration.cycles import Residual, cheapest_cycle, residual
@@ -91,10 +90,10 @@ class _Search:
         price = np.zeros(network.sink + 1, np.int64) if self.price is None else self.price.copy()
         self.searches += 1
         size = len(allowed) * (1 + self.searches // _SEARCHES_A_SOLVE)
-        extra, cycle = compiled(cheapest_cycle, size)(graph, price, floor)
+        extra, cycle = cheapest_cycle(graph, price, floor, size)
         if self.price is None:
             self.price = price
-        return int(extra), tuple(cycle.tolist())
+        return extra, tuple(cycle.tolist())
 
     def _relabelled(self, graph: Residual) -> Residual:
         tail, head = self.label[graph.tail], self.label[graph.head]

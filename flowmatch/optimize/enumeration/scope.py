@@ -50,7 +50,7 @@ def flow_problem(
         problem = pose(market, model, settings, seed, Clock())
     except OutOfTimeError:
         raise InputError(
-            "The model named here found no matching in time. Give a longer time limit, or its matching as a file.",
+            "The model named here found no matching in time. Give it more time, or its matching as a file.",
             key=("model", "constraints", "no_worse_than"),
         ) from None
     if keys := dict.fromkeys(rule.key for rule in problem.constraints):
@@ -61,7 +61,7 @@ def flow_problem(
 def _without_mechanism(mechanism: Mechanism) -> Model:
     if mechanism.reserves:
         raise InputError(
-            "Reserves shape the outcome of da, but no list by the index. Add --model hungarian to do without.",
+            "Reserves shape the outcome of da, not a list by the index. Add --model hungarian.",
             key=("model", "reserves"),
         )
     return Model()
@@ -72,7 +72,7 @@ def _network(problem: Problem) -> Network:
     if hard and problem.options.student_count > MOST_SIFTED:
         raise InputError(
             f"With {hard[0].key}, matchings can be listed only for up to {MOST_SIFTED} students, and there "
-            f"are {problem.options.student_count:,}. Remove it, add --model hungarian, or use solve or frontier.",
+            f"are {problem.options.student_count:,}. Remove it, add --model hungarian, or use frontier.",
             key=hard[0].path,
         )
     network = problem.flow_rules().network()
