@@ -54,8 +54,8 @@ def command(
             warn(str(error))
             return
         say(
-            f"Wrote {path}, which reads {len(market.students):,} students and {len(market.schools):,} schools, "
-            f"{'with' if market.has_priorities else 'without'} priorities.\n"
+            f"Wrote {path}, which reads {len(market.students):,} students and {len(market.schools):,} "
+            f"schools, {'with' if market.has_priorities else 'without'} priorities.\n"
             "Read its guesses, then run `flowmatch check` on it."
         )
 

@@ -21,7 +21,8 @@ def command(
     summaries = models()
     if name is not None and name not in summaries:
         raise InputError(
-            f'There is no model "{name}".{did_you_mean(name, summaries)} The models are {", ".join(summaries)}.'
+            f'There is no model "{name}".{did_you_mean(name, summaries)} The models are '
+            f"{', '.join(summaries)}."
         )
     if as_json:
         chosen = [name] if name else list(summaries)

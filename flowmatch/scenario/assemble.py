@@ -1,6 +1,7 @@
 """A scenario's tables, joined into a market."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from flowmatch import limits
@@ -57,6 +58,9 @@ def read_market(section: Node, reading: Reading) -> Market:
     if schools and preferences:
         roster = students.roster if students else rankings.students_of(preferences)
         lists = rankings.index_preferences(preferences, roster, schools.roster, reading)
+        if students and students.roster.label == preferences.label:  # One form holds attributes and choices.
+            kept = {name: one for name, one in students.columns.items() if name not in preferences.choices}
+            students = replace(students, columns=kept)
         if not len(roster):
             reading.problems.append(
                 f"{tables['preferences'].where}: there are no students. Give at least one."
@@ -130,8 +134,9 @@ def _refuse_idle_settings(table: Node, name: str, spec: TableFile) -> None:
         "preflib": set(RankingFile.model_fields) - {"file", "layout", "encoding", "columns"},
     }
     idle += [(key,) for key in table.entries if key in unused.get(layout or name, ())]
+    what = f"{layout} {name}" if layout else name
     problems = [
-        f"{table.nearest(key)[0].where}: {'.'.join(key)} means nothing for {f'{layout} ' if layout else ''}{name}. "
+        f"{table.nearest(key)[0].where}: {'.'.join(key)} means nothing for {what}. "
         + (f"The columns to name are {', '.join(roles)}." if key[0] == "columns" and roles else "Remove it.")
         for key in idle
     ]

@@ -115,8 +115,8 @@ def read_document(path: Path, label: str, reading: Reading, where: str = "") -> 
     root = parse(text.rstrip("\x1a"), Source(label, (path.absolute().parent.resolve(),)), reading)
     if not isinstance(root.value, dict):
         raise InputError(
-            f"{label} holds {'nothing' if root.value is None else quoted(root.value)}, where settings such as "
-            '"key: value" belong. `flowmatch init` writes a scenario to start from.'
+            f"{label} holds {'nothing' if root.value is None else quoted(root.value)}, where settings such "
+            f'as "key: value" belong. `flowmatch init` writes a scenario to start from.'
         )
     return root
 

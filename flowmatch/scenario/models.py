@@ -97,6 +97,7 @@ def validate_model(node: Node, key: Key = ("model",)) -> Model | Mechanism:
         if name in node.entries and name not in Mechanism.model_fields:
             raise InputError(
                 f"{node.value[name].where}: the mechanism {quoted(node.value['mechanism'].value)} is a fixed "
-                f'procedure, and takes no "{name}". Remove one of the two, or start from a model such as sosm.'
+                f'procedure, and takes no "{name}". Remove one of the two, or start from a model such as '
+                f"sosm."
             )
     return validate(Mechanism, node, key)

@@ -98,8 +98,8 @@ def _on_seats(market: Market, figures: dict[str, Any]) -> list[str]:
     students, seats, least = figures["students"], figures["seats"], figures["least_unassigned"]
     balance = f"{seats - students:,} to spare" if seats >= students else f"{students - seats:,} too few"
     found = [
-        f"{counted(students, 'student')} for {counted(seats, 'seat')} in {counted(figures['schools'], 'school')}: "
-        f"{balance}.",
+        f"{counted(students, 'student')} for {counted(seats, 'seat')} in "
+        f"{counted(figures['schools'], 'school')}: {balance}.",
         f"Any matching leaves at least {counted(least, 'student')} unassigned."
         if least
         else "The lists and seats allow every student a place.",
@@ -107,13 +107,14 @@ def _on_seats(market: Market, figures: dict[str, Any]) -> list[str]:
     if figures["most_wanted"]:
         top = figures["most_wanted"][0]
         found.append(
-            f"{counted(figures['oversubscribed_schools'], 'school has', 'schools have')} more first choices than "
-            f"seats. The largest excess is at {some([top['school']])}: {top['first_choices']:,} for {top['seats']:,}."
+            f"{counted(figures['oversubscribed_schools'], 'school has', 'schools have')} more first choices "
+            f"than seats. The largest excess is at {some([top['school']])}: {top['first_choices']:,} for "
+            f"{top['seats']:,}."
         )
     if closed := figures["zero_seat_schools"]:
         found.append(
-            f"{counted(len(closed), 'school has', 'schools have')} no seats ({some(closed)}). In a list, such a "
-            "school keeps its place, and so adds to the cost of those below it."
+            f"{counted(len(closed), 'school has', 'schools have')} no seats ({some(closed)}). In a list, "
+            f"such a school keeps its place, and so adds to the cost of those below it."
         )
     if unlisted := figures["unlisted_schools"]:
         found.append(f"Nobody lists {counted(len(unlisted), 'school')} with seats ({some(unlisted)}).")
@@ -129,14 +130,14 @@ def _on_lists(figures: dict[str, Any]) -> list[str]:
         found.append(f"{counted(figures['empty_lists'], 'student')} listed nothing.")
     if figures["short_lists"]:
         found.append(
-            f"{counted(figures['short_lists'], 'list is', 'lists are')} short (under {min(SHORT, figures['schools'])} "
-            "schools). A short list makes a student cheap to leave out: to place as many as possible, use "
-            "minimize: [unassigned, preference_index]."
+            f"{counted(figures['short_lists'], 'list is', 'lists are')} short (under "
+            f"{min(SHORT, figures['schools'])} schools). A short list makes a student cheap to leave out: to "
+            f"place as many as possible, use minimize: [unassigned, preference_index]."
         )
     if figures["hopeless_lists"]:
         found.append(
-            f"{counted(figures['hopeless_lists'], 'student lists', 'students list')} only schools that have no "
-            "seats or will not take them."
+            f"{counted(figures['hopeless_lists'], 'student lists', 'students list')} only schools that have "
+            f"no seats or will not take them."
         )
     return found
 
@@ -151,7 +152,8 @@ def _on_ties(market: Market, figures: dict[str, Any]) -> list[str]:
         found.append("There are no priorities: everyone ties, so no priority can be violated.")
     elif figures["schools_with_ties"]:
         found.append(
-            f"At {counted(figures['schools_with_ties'], 'school')}, applicants have ties in priority. The model "
-            "stable keeps them; sosm and da break them by lottery, so their outcome depends on the seed."
+            f"At {counted(figures['schools_with_ties'], 'school')}, applicants have ties in priority. The "
+            f"model stable keeps them; sosm and da break them by lottery, so their outcome depends on the "
+            f"seed."
         )
     return found or ["There are no ties in the lists, or among any school's applicants."]

@@ -29,7 +29,8 @@ def validate_rules(section: Node) -> list[PriorityRule]:
         with reading.gathering():
             if node.value == "lottery":
                 raise InputError(
-                    f'{node.where}: the lottery belongs to the model. Remove it here, and set "lottery: single" '
+                    f'{node.where}: the lottery belongs to the model. Remove it here, and set "lottery: '
+                    f'single" '
                     "there; sosm and the mechanisms have one already."
                 )
             rules.append(validate(PriorityRule, node, ("market", "priorities", at)))
@@ -112,8 +113,8 @@ def _named_schools(market: Market, name: str, style: Style, reading: Reading) ->
         )
     if strangers:
         reading.notes.append(
-            f"The attribute {quoted(name)} names an unknown school {counted((school == UNKNOWN).sum(), 'time')} "
-            f"({some(strangers)}), which gives no priority."
+            f"The attribute {quoted(name)} names an unknown school "
+            f"{counted((school == UNKNOWN).sum(), 'time')} ({some(strangers)}), which gives no priority."
         )
     return student[school != UNKNOWN], school[school != UNKNOWN]
 

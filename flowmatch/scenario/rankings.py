@@ -58,9 +58,9 @@ def _refuse_two_as_one(ranking: Ranking, found: Ints, kind: str, reading: Readin
     reading.each(
         list(dict.fromkeys(zip(code[clash].tolist(), code[clash - 1].tolist(), strict=True))),
         lambda pair: (
-            f"{ranking.owner_where(pair[0])}: {quoted(names[pair[0]])} and {quoted(names[pair[1]])} each have a "
-            f"list, but read as one {kind}. If they are one, spell them alike; if two, name them apart in "
-            "every table."
+            f"{ranking.owner_where(pair[0])}: {quoted(names[pair[0]])} and {quoted(names[pair[1]])} each "
+            f"have a list, but read as one {kind}. If they are one, spell them alike; if two, name them "
+            f"apart in every table."
         ),
     )
 
@@ -91,9 +91,11 @@ def index_preferences(ranking: Ranking, students: Roster, schools: Roster, readi
         idle = np.setdiff1d(np.arange(len(students)), owners)
         if len(idle) and not (students.typed and ranking.typed):
             reading.problems.append(
-                f"{ranking.owner_where(names.index(new[0]))}: {counted(len(new), 'student is', 'students are')} "
-                f"not in {students.label} ({some(new)}), while {len(idle):,} there listed nothing "
-                f"({some([students.names[at] for at in idle[:4]])}). Spell them alike, or add the missing ones."
+                f"{ranking.owner_where(names.index(new[0]))}: "
+                f"{counted(len(new), 'student is', 'students are')} not in {students.label} ({some(new)}), "
+                f"while {len(idle):,} there listed nothing "
+                f"({some([students.names[at] for at in idle[:4]])}). Spell them alike, or add the missing "
+                f"ones."
             )
         if not students.typed:
             reading.notes.append(
@@ -115,8 +117,8 @@ def index_preferences(ranking: Ranking, students: Roster, schools: Roster, readi
     entries = _without(entries, entries.school == UNKNOWN)
     if ranking.counting and (gaps := _lists_with_gaps(entries)):
         reading.notes.append(
-            f"{label}: {counted(gaps, 'list has', 'lists have')} an empty choice or a gap in the ranks. Later "
-            "choices moved up."
+            f"{label}: {counted(gaps, 'list has', 'lists have')} an empty choice or a gap in the ranks. "
+            f"Later choices moved up."
         )
     repeated, _ = _repeats(*entries)
     if len(repeated):
@@ -153,8 +155,8 @@ def index_priorities(ranking: Ranking, students: Roster, schools: Roster, readin
     if strangers := [ranking.other.values[code] for code in np.flatnonzero(others == UNKNOWN)]:
         if len(strangers) == len(others):
             reading.problems.append(
-                f"{ranking.where(0)}: none of the students in {label} ({some(strangers)}) is in {students.label} "
-                f"({some(students.names)}). Use the same identifiers in both."
+                f"{ranking.where(0)}: none of the students in {label} ({some(strangers)}) is in "
+                f"{students.label} ({some(students.names)}). Use the same identifiers in both."
             )
         reading.notes.append(
             f"{label}: {counted(len(strangers), 'ranked student is', 'ranked students are')} not in "
@@ -175,8 +177,8 @@ def index_priorities(ranking: Ranking, students: Roster, schools: Roster, readin
             np.column_stack([entry[repeated], entry[best]])[differs],
             lambda pair: (
                 f"{ranking.where(pair[0])}: {quoted(ranking.owner[pair[0]])} gives student "
-                f"{quoted(ranking.other[pair[0]])} a second, different priority (see {ranking.where(pair[1])}). "
-                "Keep one."
+                f"{quoted(ranking.other[pair[0]])} a second, different priority (see "
+                f"{ranking.where(pair[1])}). Keep one."
             ),
         )
         reading.notes.append(
@@ -204,10 +206,11 @@ def note_coverage(
         )
     if missing := len(listed) - shared - wanted[silent].sum():
         reading.notes.append(
-            f"{label}: in {counted(missing, 'application')}, the school does not rank the student. Such students {fate}."
+            f"{label}: in {counted(missing, 'application')}, the school does not rank the student. Such "
+            f"students {fate}."
         )
     if extra := len(ranked) - shared:
         reading.notes.append(
-            f"{label}: {counted(extra, 'entry ranks', 'entries rank')} a student who did not list the school. "
-            "Such students keep their tier there."
+            f"{label}: {counted(extra, 'entry ranks', 'entries rank')} a student who did not list the "
+            f"school. Such students keep their tier there."
         )

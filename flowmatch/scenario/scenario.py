@@ -242,7 +242,7 @@ def with_place(error: InputError, where: str) -> InputError:
 
 
 class Sources:
-    """Reads the other models and the matchings that a model names, each relative to the file that names it."""
+    """Reads the models and matchings that a model names, each relative to the file that names it."""
 
     is_model = staticmethod(models.is_model)
 

@@ -222,6 +222,6 @@ def json_schema() -> dict[str, Any]:
     for name in ("Model", "Mechanism"):
         parts[name]["properties"]["extends"] = {
             "type": "string",
-            "description": "A named model or a model's file, whose settings hold unless these give their own.",
+            "description": "A named model or a model's file, whose settings hold unless given here.",
         }
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **whole}

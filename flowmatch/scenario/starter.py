@@ -7,9 +7,10 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from flowmatch.scenario.guess import Guess, guess_tables
+from flowmatch.scenario.guess import guess_tables
 from flowmatch.scenario.models import bundled
 from flowmatch.scenario.schema import TABLES
+from flowmatch.scenario.shapes import Guess
 from flowmatch.scenario.writing import PathLike, new_files
 
 _HEADING = """\

@@ -37,7 +37,8 @@ def test_bad_input_is_a_message_that_cannot_steer_the_terminal(tmp_path, capsys)
 
 
 def test_small_tables_need_no_heavy_import():
-    code = "import sys, flowmatch; assert 'numpy' not in sys.modules; flowmatch.solve(sys.argv[1]); print(*sys.modules)"
+    code = "import sys, flowmatch; assert 'numpy' not in sys.modules; "
+    code += "flowmatch.solve(sys.argv[1]); print(*sys.modules)"
     words = [sys.executable, "-c", code, str(bundled("scenarios") / "starter")]
     modules = subprocess.run(
         words, capture_output=True, text=True, check=True, cwd=bundled("models").parent
@@ -98,7 +99,7 @@ def test_init_guesses_a_workbook_with_a_form_and_titles(capsys):
         {"1": 1, "2": 2, "3": 2},
         {"k1": {"1": (0, 2), "2": (1, 0)}, "k2": {"1": (0, 0)}, "k3": {"3": (0, 0), "1": (1, 1)}},
     )
-    assert market.student_attributes["Alter"].tolist() == ["6", "7", "6"]
+    assert {name: list(one) for name, one in market.student_attributes.items()} == {"Alter": ["6", "7", "6"]}
 
 
 def test_init_says_which_table_is_missing(tmp_path, capsys):
@@ -111,7 +112,8 @@ def test_init_says_which_table_is_missing(tmp_path, capsys):
 
 
 def test_check_counts_what_an_analyst_should_know(tmp_path, capsys):
-    text = "market:\n  schools: {w: 5, x: 1, y: 0, z: 1}\n  preferences: {a: [x], b: [x, y], c: [y], d: [[x, z], y], e: []}\n"
+    text = "market:\n  schools: {w: 5, x: 1, y: 0, z: 1}\n"
+    text += "  preferences: {a: [x], b: [x, y], c: [y], d: [[x, z], y], e: []}\n"
     write(
         tmp_path, {"scenario.yaml": text + "  priorities: {x: [[a, b], d]}\nstudy: {sweep: {seed: [1, 2]}}"}
     )

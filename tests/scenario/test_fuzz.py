@@ -40,12 +40,13 @@ FILES = {
 SCENARIOS = [
     "market: {schools: s.csv, students: t.csv, preferences: long.csv, priorities: q.csv}",
     "market: {schools: s.csv, preferences: {file: wide.csv, layout: wide}, priorities: {x: [1, 2]}}",
-    "market:\n  schools: s.csv\n  preferences: p.toi\n  priorities: {file: matrix.csv, layout: matrix, skip: 0}",
-    "market:\n  schools: s.csv\n  students: t.csv\n  preferences: {file: matrix.csv, layout: matrix, best: high}\n"
-    "  priorities: [{named_in: sib}, {same: zone}, {highest: score, schools: [x]}]",
-    "name: n\nseed: 1\nmarket:\n  schools: {x: 1, y: {capacity: 2, z: a}}\n  preferences:\n    a: &l [x, [y]]\n"
-    "    b: *l\n  capacities: {x: +1}\nmodel:\n  extends: sosm\n  constraints: {max_rank: 2, fix: {a: x}}\n"
-    "solver.time_limit: 1\n",
+    "market:\n  schools: s.csv\n  preferences: p.toi\n  priorities: {file: matrix.csv, layout: matrix, skip: "
+    "0}",
+    "market:\n  schools: s.csv\n  students: t.csv\n  preferences: {file: matrix.csv, layout: matrix, best: "
+    "high}\n  priorities: [{named_in: sib}, {same: zone}, {highest: score, schools: [x]}]",
+    "name: n\nseed: 1\nmarket:\n  schools: {x: 1, y: {capacity: 2, z: a}}\n  preferences:\n    a: &l [x, "
+    "[y]]\n    b: *l\n  capacities: {x: +1}\nmodel:\n  extends: sosm\n  constraints: {max_rank: 2, fix: {a: "
+    "x}}\nsolver.time_limit: 1\n",
 ]
 
 

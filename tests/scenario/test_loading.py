@@ -105,7 +105,8 @@ def test_bad_scenarios_are_explained(tmp_path, text, expected):
 
 
 def test_anchors_and_merge_keys(tmp_path):
-    text = "market:\n  schools: {x: &s {capacity: 2, zone: N}, y: {<<: *s, zone: S}}\n  preferences: {a: &l [x, y], b: *l}"
+    text = "market:\n  schools: {x: &s {capacity: 2, zone: N}, y: {<<: *s, zone: S}}\n"
+    text += "  preferences: {a: &l [x, y], b: *l}"
     market = load(write(tmp_path, {"scenario.yaml": text})).market
     assert meaning(market) == ({"x": 2, "y": 2}, {name: {"x": (0, 0), "y": (1, 0)} for name in "ab"})
     assert market.school_attributes["zone"].tolist() == ["N", "S"]

@@ -37,7 +37,8 @@ def _readable(label: str, kind: str) -> Iterator[None]:
     except BaseException as error:  # A damaged file can make a compiled reader panic, which is no Exception.
         reason = quoted(str(error).partition("\n")[0])
         raise InputError(
-            f"{label} cannot be read as {kind} ({reason}). Save it again, with no password, or save it as CSV."
+            f"{label} cannot be read as {kind} ({reason}). Save it again, with no password, or save it as "
+            f"CSV."
         ) from None
 
 

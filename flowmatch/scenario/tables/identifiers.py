@@ -50,8 +50,8 @@ def refuse_rounded(column: Column, where: Where, reading: Reading) -> None:
     if "+" in text and (found := _ROUNDED.search(text)) and found[0] in column.values:
         row = column.first_rows()[column.values.index(found[0])]
         reading.problems.append(
-            f"{where(row)}: the identifier {quoted(found[0])} is a long number that a spreadsheet has rounded. "
-            "Export the table again with this column as text."
+            f"{where(row)}: the identifier {quoted(found[0])} is a long number that a spreadsheet has "
+            f"rounded. Export the table again with this column as text."
         )
 
 
@@ -88,8 +88,9 @@ class Roster:
             return
         if groups := [group for group in self._alike.values() if len(group) > 1]:
             reading.notes.append(
-                f"{self.label}: {counted(sum(map(len, groups)), self.kind)} differ from another only in case, "
-                f"spacing or zeros ({some([self.names[at] for at in groups[0]])}). They were kept apart."
+                f"{self.label}: {counted(sum(map(len, groups)), self.kind)} differ from another only in "
+                f"case, spacing or zeros ({some([self.names[at] for at in groups[0]])}). They were kept "
+                f"apart."
             )
 
     def find(self, column: Column, label: str, where: Where, reading: Reading, typed: bool = False) -> Ints:
@@ -115,7 +116,7 @@ class Roster:
         )
         if matched:
             reading.notes.append(
-                f"{label}: {counted(len(matched), f'{self.kind} identifier was', f'{self.kind} identifiers were')} "
+                f"{label}: {counted(len(matched), f'{self.kind} identifier')} "
                 f"matched to {self.label} despite case, spacing or a spreadsheet's changes, such as "
                 f"{quoted(values[matched[0]])} to {quoted(self.names[found[matched[0]]])}."
             )
@@ -144,6 +145,7 @@ class Roster:
             name = column.values[code]
             hint = did_you_mean(name, self.names) or f" Mend the name, or add the {self.kind} there."
             more = f" {counted(count[code] - 1, 'more row names', 'more rows name')} this {self.kind}."
-            return f"{lead(first[code])} {quoted(name)}, which is not in {self.label}.{hint}{more * int(count[code] > 1)}"
+            more *= int(count[code] > 1)
+            return f"{lead(first[code])} {quoted(name)}, which is not in {self.label}.{hint}{more}"
 
         reading.each(sorted(unknown.tolist(), key=first.__getitem__), describe)

@@ -23,7 +23,7 @@ def _named(table: Node, kind: str, reading: Reading) -> dict[str, Node]:
 
 
 def inline_rows(table: Node, kind: str, reading: Reading) -> tuple[list[str], dict[str, Column], Where]:
-    """The names in {school: capacity} or {name: {attribute: value}}, their columns, and the place of a row."""
+    """The names in {school: capacity} or {name: {attribute: value}}, their columns, and each row's place."""
     nodes, rows = _named(table, kind, reading), []
     for name, node in nodes.items():
         cells = node.entries
@@ -64,7 +64,8 @@ def inline_ranking(table: Node, side: Side, reading: Reading) -> Ranking:
                 if isinstance(item.value, dict | list):
                     reading.problems.append(
                         f"{item.where}: the list of {quoted(name)} has {quoted(item.value)} where a "
-                        f"{side.other} belongs. A tie is one inner list, and a name with a colon needs quotes."
+                        f"{side.other} belongs. A tie is one inner list, and a name with a colon needs "
+                        f"quotes."
                     )
                 elif trim(as_text(item.value)):
                     owners.append(owner)

@@ -54,6 +54,8 @@ class Ranking:
     #: Whether each entry has a row of its own, and whether the names were typed into the scenario.
     long: bool = False
     typed: bool = False
+    #: The headings of the choices, in a wide table.
+    choices: tuple[str, ...] = ()
 
 
 def check_entries(label: str, count: int) -> None:
@@ -185,9 +187,9 @@ def _refuse_data_as_header(table: Table, key: int, side: Side, is_school: IsScho
         suspect = any(map(is_school, cells)) and not (numbered and worded)
     if suspect:
         raise InputError(
-            f"{table.label}, row {table.header_row}: this row ({some([table.headings[key], *cells])}) looks like "
-            f'data, not headings. Set "header_row: 0" if there is no header, or "header_row: {table.header_row}" '
-            'if this is it. If the columns are schools, set "layout: matrix".'
+            f"{table.label}, row {table.header_row}: this row ({some([table.headings[key], *cells])}) looks "
+            f'like data, not headings. Set "header_row: 0" if there is no header, or "header_row: '
+            f'{table.header_row}" if this is it. If the columns are schools, set "layout: matrix".'
         )
 
 
@@ -210,9 +212,8 @@ def _wide(table: Table, key: int, places: list[int], spec: RankingFile) -> Ranki
     row, place, choices = _cells(table, places, spec)
     owner, owner_where = _by_row(table, key, row)
     rank = place + 1 if spec.best == "low" else -place
-    return Ranking(
-        table.label, owner, choices, rank, lambda at: table.where(row[at]), owner_where, spec.best == "low"
-    )
+    ranking = Ranking(table.label, owner, choices, rank, lambda at: table.where(row[at]), owner_where)
+    return replace(ranking, counting=spec.best == "low", choices=tuple(table.headings[at] for at in places))
 
 
 def choice_number(heading: str) -> tuple[str, int] | None:
@@ -278,7 +279,8 @@ def _matrix(
         and (zeros := np.count_nonzero(cells.holds(["0", "0.0", "0,0"]))) > len(table)
     ):
         reading.notes.append(
-            f'{table.label}: {zeros:,} cells hold 0, which counts as best. If it means not listed, set "skip: 0".'
+            f"{table.label}: {zeros:,} cells hold 0, which counts as best. If it means not listed, set "
+            f'"skip: 0".'
         )
     (down, down_where), across = _by_row(table, key, row), Column(place, headings.raw)
     ranking = Ranking(table.label, down, across.take(slice(None)), rank, where, down_where)

@@ -18,7 +18,8 @@ _GROUPS = " '\u00a0\u202f\u2019"
 _NARROW = {0x2212: "-", **{0xFEE0 + ord(one): one for one in "+,-.0123456789"}}  # Full-width forms.
 _FORMS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:[1-9][0-9]{{0,2}}(?:[{other}{_GROUPS}][0-9]{{3}})+|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
+        rf"[+-]?(?:(?:[1-9][0-9]{{0,2}}(?:[{other}{_GROUPS}][0-9]{{3}})+|[0-9]+)"
+        rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
         r"(?:[eE][+-]?[0-9]{1,3})?"
     )
     for mark, other in (".,", ",.")
@@ -67,8 +68,9 @@ def _choose(column: Column, style: Style, reading: Reading, whole: bool) -> tupl
         if not (style.likely_decimal if whole else same_order):
             at = doubtful[0]
             raise InputError(
-                f"{style.where(column.first_rows()[at])}: {quoted(values[at])} is {point[at]:.15g} with a decimal "
-                f'point and {comma[at]:.15g} with a decimal comma. Say which: {{file: ..., decimal: "."}} or ",".'
+                f"{style.where(column.first_rows()[at])}: {quoted(values[at])} is {point[at]:.15g} with a "
+                f"decimal point and {comma[at]:.15g} with a decimal comma. Say which: "
+                f'{{file: ..., decimal: "."}} or ",".'
             )
     numbers, mark = (comma, ",") if faults[1] < faults[0] else (point, ".")
     if whole and len(doubtful):

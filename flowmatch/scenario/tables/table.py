@@ -112,8 +112,9 @@ class Table:
         reading.each(
             np.flatnonzero(differs),
             lambda row: (
-                f"{table.where(row)}: {kind} {quoted(names[row])} is also in row {table.numbers[first[row]]}, "
-                "and the two rows differ. Keep one, or give each its own identifier."
+                f"{table.where(row)}: {kind} {quoted(names[row])} is also in row "
+                f"{table.numbers[first[row]]}, and the two rows differ. Keep one, or give each its own "
+                f"identifier."
             ),
         )
         kept = first == np.arange(len(table))
