@@ -48,9 +48,9 @@ class Clock:
         if self.left == 0:
             raise OutOfTimeError
 
-    def share(self, fraction: float) -> "Clock":
-        """A clock for one step, with that fraction of the time left."""
-        return Clock(self.left * fraction, self._progress)
+    def share(self, fraction: float, less: float = 0.0) -> "Clock":
+        """A clock for one step, with that fraction of the time left, `less` some seconds."""
+        return Clock(max(0.0, self.left * fraction - less), self._progress)
 
     def report(self, stage: str, best: float | None = None, bound: float | None = None) -> None:
         if self._progress:

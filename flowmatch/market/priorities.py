@@ -18,7 +18,7 @@ class Priorities:
 
     def __init__(self, school_count: int, common: Ints, student: Ints, school: Ints, key: Ints) -> None:
         code = student.astype(np.int64) * school_count + school
-        order = np.argsort(code, kind="stable")
+        order = np.argsort(code)
         self.school_count = school_count
         self.common = read_only(common.astype(np.int64))
         self.student = read_only(student[order].astype(np.int32))

@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+from flowmatch.clock import Clock
 from flowmatch.errors import SolverError
 from flowmatch.market.market import Market
 from flowmatch.model.formulation import Formulation
 from flowmatch.model.model import Model
 from flowmatch.model.problem import Problem
+from flowmatch.optimize.pose import pose
 from flowmatch.optimize.settings import SolverSettings
 from flowmatch.solvers.highs import load
 
@@ -17,7 +19,7 @@ def write_program(market: Market, model: Model, settings: SolverSettings, seed: 
     Identifiers could break those formats, so variables are numbered: place_j is option j of the problem
     that is returned.
     """
-    problem = Problem.of(market, model, seed)
+    problem = pose(market, model, settings, seed, Clock(settings.time_limit))
     mip = Formulation(problem, problem.flow_rules(), settings.formulation, settings.shortcuts)
     program = mip.program(problem.objectives[0].total(mip))
     highs = load(program)

@@ -1,10 +1,7 @@
 """The frontier: the best matching for each budget of violations, from the SOSM to the Hungarian matching."""
 
-import math
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from flowmatch.clock import Clock, OnProgress, OutOfTimeError
@@ -13,16 +10,14 @@ from flowmatch.market.market import Market
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Model
 from flowmatch.model.objectives import OBJECTIVES, Violations
-from flowmatch.model.problem import Problem
 from flowmatch.model.spec import count_of, parse_amount
-from flowmatch.model.violations import Measure, count_violations
+from flowmatch.model.violations import Measure
 from flowmatch.optimize import frames
+from flowmatch.optimize.family import Family
+from flowmatch.optimize.pose import pose
 from flowmatch.optimize.result import FORMAT, Result
-from flowmatch.optimize.run import Run
 from flowmatch.optimize.settings import SolverSettings
-from flowmatch.optimize.solve import solve_problem
 
-_SPREAD = (0, 0.02, 0.06, 0.12, 0.2, 0.3, 0.43, 0.58, 0.77, 1)  # Denser where the curve is steep.
 _FAMILY = ("stable", "max_violated_students", "max_violated_pairs", "max_preference_index")
 
 
@@ -48,7 +43,7 @@ class Frontier:
     measure: Measure
     seed: int
     points: tuple[Result, ...]
-    #: The points, and any budgets between them that were solved on the way. For drawing.
+    #: The points' figures alone, for drawing.
     curve: tuple[CurvePoint, ...]
     interrupted: bool = False
     seconds: float = 0.0
@@ -95,24 +90,37 @@ def frontier(
     settings = settings or SolverSettings()
     clock = Clock(settings.hard_limit, progress)
     base, measure, notes = _free_model(model, measure)
-    family = _Family(Problem.of(market, base, seed), base, measure, settings, clock)
     given = None if budgets is None else _counts(budgets, len(market.students))
-    interrupted = False
+    family, interrupted = None, False
     try:
-        family.solve_each(given)
+        family = Family(pose(market, base, settings, seed, clock), measure, settings, clock)
+        family.solve(given)
     except OutOfTimeError:
         pass
     except KeyboardInterrupt:
         interrupted = True
-    points = family.results(given, interrupted)
-    curve = tuple(CurvePoint(point.budget or 0, point.objective, point.bound) for point in points)
+    if family:
+        found = family.results(given)
+    else:  # Stopped while solving the model that `no_worse_than` names.
+        nothing = Result(
+            status="unknown", market=market, model=base, seed=seed, solver=settings.name, route="none"
+        )
+        found = [replace(nothing, budget=budget) for budget in given or [0]]
+    points = tuple(
+        replace(
+            point,
+            interrupted=interrupted,
+            details={**point.details, "gain_per_violation": _gain(point, following)},
+        )
+        for point, following in zip(found, [*found[1:], None], strict=True)
+    )
     return Frontier(
         market=market,
         model=base,
         measure=measure,
         seed=seed,
         points=points,
-        curve=curve,
+        curve=tuple(CurvePoint(point.budget or 0, point.objective, point.bound) for point in points),
         interrupted=interrupted,
         seconds=clock.elapsed,
         notes=notes,
@@ -147,86 +155,6 @@ def _counts(budgets: Iterable[int | str], students: int) -> list[int]:
     if not counts:
         raise InputError("The list of budgets is empty. Give some, such as 0,10,5%, or leave it out.")
     return sorted(counts)
-
-
-def _spread(end: int) -> list[int]:
-    if end < len(_SPREAD):
-        return list(range(end + 1))
-    return [max(step, round(share * end)) for step, share in enumerate(_SPREAD)]
-
-
-class _Family:
-    """A run for each budget, and one for none, which share what they find."""
-
-    def __init__(
-        self, problem: Problem, model: Model, measure: Measure, settings: SolverSettings, clock: Clock
-    ) -> None:
-        self.problem, self.model, self.measure, self.settings, self.clock = (
-            problem,
-            model,
-            measure,
-            settings,
-            clock,
-        )
-        self.free = Run(problem, settings, clock)
-        self.runs: dict[int, Run] = {}
-
-    def run(self, budget: int) -> Run:
-        if budget not in self.runs:
-            model = self.model.with_constraints(**{f"max_{self.measure}": budget})
-            problem = replace(self.problem, design=model, constraints=model.rules())
-            self.runs[budget] = Run(problem, self.settings, self.clock)
-        return self.runs[budget]
-
-    def end(self) -> int:
-        """The fewest violations known at the best value without a budget."""
-        if self.free.best is None:
-            return 0
-        best = [run.best for run in (self.free, *self.runs.values()) if run.best]
-        as_good = [one for one in best if one.values <= self.free.best.values]
-        return min(count_violations(self.problem.options, one.choice, self.measure) for one in as_good)
-
-    def solve_each(self, given: list[int] | None) -> None:
-        self._solve(self.free, 0.2)
-        budgets = given or _spread(self.end())
-        for position, budget in enumerate(budgets):
-            run = self.run(budget)
-            self.share()
-            if not run.done:
-                self._solve(run, 1 / (len(budgets) - position))
-
-    def _solve(self, run: Run, share: float) -> None:
-        self.clock.check()
-        run.clock = self.clock.share(share)
-        if math.isfinite(run.clock.limit):
-            run.settings = self.settings.model_copy(update={"time_limit": run.clock.limit})
-        with suppress(OutOfTimeError):
-            solve_problem(run)
-
-    def share(self) -> None:
-        """A matching serves every larger budget, and a proof every smaller one."""
-        runs = [*(self.runs[budget] for budget in sorted(self.runs)), self.free]
-        for larger, smaller in pairwise(reversed(runs)):
-            smaller.prove(*larger.bound)
-            smaller.infeasible |= larger.infeasible
-            if larger.best:
-                smaller.adopt(larger.best)
-        for smaller, larger in pairwise(runs):
-            if smaller.best:
-                larger.adopt(smaller.best)
-
-    def results(self, given: list[int] | None, interrupted: bool) -> tuple[Result, ...]:
-        budgets = given or sorted(self.runs) or [0]
-        runs = [self.run(budget) for budget in budgets]
-        self.share()
-        points = [
-            replace(run.result(), budget=budget, interrupted=interrupted)
-            for budget, run in zip(budgets, runs, strict=True)
-        ]
-        return tuple(
-            replace(point, details={**point.details, "gain_per_violation": _gain(point, following)})
-            for point, following in zip(points, [*points[1:], None], strict=True)
-        )
 
 
 def _gain(point: Result, following: Result | None) -> float | None:

@@ -3,6 +3,6 @@
 There is always a matching, at first DA's, and always a bound, at first the Hungarian matching's.
 """
 
-from flowmatch.optimize.anytime.questions import applies, solve
+from flowmatch.optimize.anytime.questions import applies, search_for, solve
 
-__all__ = ["applies", "solve"]
+__all__ = ["applies", "search_for", "solve"]

@@ -17,7 +17,8 @@ from flowmatch.optimize.anytime.repair import new_paths
 from flowmatch.optimize.flow import Optima, find_optima
 from flowmatch.solvers.native import NativeSolver
 
-_STAGES = 100  # Of temperature, at the least.
+_STAGES = 100  # Of temperature, unless each would then be less work than this.
+_LEAST_STAGE = 30_000
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def run_annealer(piece: Piece, plan: Plan, clock: Clock, pace: Pace) -> list[tup
         window = Window(
             aim - near, aim + near, int(down), int(up), plan.target is None, plan.first, to_beat, kept
         )
-        until = pace.spent + min(SLICE, pace.work // _STAGES)
+        until = pace.spent + min(SLICE, max(pace.work // _STAGES, _LEAST_STAGE))
         compiled(anneal)(part, state, paths, window, hot * (cold / hot) ** pace.fraction, until)
         pace.spent = int(state.total[flow.WORK])
         if pace.fraction >= 1:

@@ -11,6 +11,7 @@ from flowmatch.optimize.anytime.relaxation import Box, Goal, Scratch, relax
 
 _MEMORY = 0.9  # How much of the past each running mean keeps at a step.
 _QUIET = 0.05  # A price whose slope is smaller than this takes less than a full step.
+_TRACE = 1e-30  # Keeps a mean from fading into the denormal numbers, which processors handle slowly.
 
 
 class Climb(NamedTuple):
@@ -56,8 +57,8 @@ def ascend(
                 return best, step + 1
         rate = rates[step]
         for index in range(len(prices)):
-            drift[index] += (1 - _MEMORY) * (slope[index] - drift[index])
-            spread[index] += (1 - _MEMORY) * (slope[index] ** 2 - spread[index])
+            drift[index] += (1 - _MEMORY) * (slope[index] + _TRACE - drift[index])
+            spread[index] += (1 - _MEMORY) * (slope[index] ** 2 + _TRACE - spread[index])
             moved = prices[index] + rate * drift[index] / (np.sqrt(spread[index]) + _QUIET)
             prices[index] = moved if moved > climb.floor[index] else climb.floor[index]
         _average(part, box, climb, work)
@@ -67,9 +68,8 @@ def ascend(
 @lean
 def _average(part: Part, box: Box, climb: Climb, work: Scratch) -> None:
     for option in range(len(climb.taken)):
-        climb.taken[option] += (1 - _MEMORY) * (work.taken[option] - climb.taken[option])
+        climb.taken[option] += (1 - _MEMORY) * (work.taken[option] + _TRACE - climb.taken[option])
     for school in range(len(part.seats)):
         base = part.level_base[school]
-        scale = 1 / work.beyond[base]
         for cutoff in range(base, base + box.high[school] + 1):
-            climb.beyond[cutoff] += (1 - _MEMORY) * (work.beyond[cutoff] * scale - climb.beyond[cutoff])
+            climb.beyond[cutoff] += (1 - _MEMORY) * (work.beyond[cutoff] + _TRACE - climb.beyond[cutoff])

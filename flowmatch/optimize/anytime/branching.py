@@ -10,7 +10,7 @@ from flowmatch.optimize.anytime.relaxation import Box
 
 NO_SPLIT, SCHOOL, STUDENT = range(3)
 
-_CLEAR = 0.1  # A share this near to 0 or 1 is as good as decided.
+_CLEAR = 0.05  # A share this near to 0 or 1 is as good as decided.
 
 
 @lean
@@ -46,13 +46,32 @@ def read_off(part: Part, box: Box, climb: Climb, cutoff: Ints, choice: Ints) -> 
 
 
 @lean
-def choose_split(part: Part, box: Box, climb: Climb) -> tuple[int, int, int]:
+def choose_split(part: Part, box: Box, climb: Climb, excess: Floats, slack: float) -> tuple[int, int, int]:
     """A school and the first cutoff of its upper half, or a student and the first option of their worse half.
 
-    Cutoffs come first: the school whose undecided range holds the most costly claims. Splitting students
-    goes on until one matching is left, so the tree always ends.
+    Students are split only once every cutoff is fixed, and until one matching is left, so the tree ends.
     """
-    best, kind, index, at = 0.0, NO_SPLIT, 0, 0
+    school, at = _undecided_school(part, box, climb)
+    if school < 0:
+        school, at = _tempted_school(part, box, excess, slack)
+    if school >= 0:
+        return SCHOOL, school, at
+    best, kind, index = -1.0, NO_SPLIT, 0
+    for student in range(len(part.start) - 1):
+        better, seen = 0.0, False
+        for option in range(part.start[student], part.start[student + 1]):
+            if box.allowed[option]:
+                doubt = max(0.0, min(better, 1 - better))
+                if seen and doubt > best:
+                    best, kind, index, at = doubt, STUDENT, student, option
+                better, seen = better + climb.taken[option], True
+    return kind, index, at
+
+
+@lean
+def _undecided_school(part: Part, box: Box, climb: Climb) -> tuple[int, int]:
+    """The school whose mix of cutoffs leaves the most costly claims open, and its median; or -1."""
+    best, chosen, at = 0.0, -1, 0
     for school in range(len(part.seats)):
         base = part.level_base[school]
         stake, doubt, middle = 0.0, 0.0, 0
@@ -63,16 +82,25 @@ def choose_split(part: Part, box: Box, climb: Climb) -> tuple[int, int, int]:
             if here > doubt:
                 doubt, middle = here, cutoff
         if doubt > _CLEAR and stake > best:
-            best, kind, index, at = stake, SCHOOL, school, middle
-    if kind == SCHOOL:
-        return kind, index, at
-    best = -1.0
-    for student in range(len(part.start) - 1):
-        better, seen = 0.0, False
-        for option in range(part.start[student], part.start[student + 1]):
-            if box.allowed[option]:
-                doubt = max(0.0, min(better, 1 - better))
-                if seen and doubt > best:
-                    best, kind, index, at = doubt, STUDENT, student, option
-                better, seen = better + climb.taken[option], True
-    return kind, index, at
+            best, chosen, at = stake, school, middle
+    return chosen, at
+
+
+@lean
+def _tempted_school(part: Part, box: Box, excess: Floats, slack: float) -> tuple[int, int]:
+    """The school with a far cutoff that is nearly as good as its best, and the point between; or -1.
+
+    A tiny share of a far cutoff can hold the bound down, and is lost in the noise of the running means.
+    """
+    best, chosen, at = 0.0, -1, 0
+    for school in range(len(part.seats)):
+        base, low, high = part.level_base[school], box.low[school], box.high[school]
+        own = low
+        for cutoff in range(low, high + 1):
+            if excess[base + cutoff] < excess[base + own]:
+                own = cutoff
+        for cutoff in range(low, high + 1):
+            lure = abs(cutoff - own) * (1.01 - excess[base + cutoff] / (slack + 1e-9))
+            if lure > best:
+                best, chosen, at = lure, school, (own + cutoff + 1) // 2
+    return chosen, at

@@ -14,6 +14,8 @@ from flowmatch.arrays import Bools, Floats, Ints
 from flowmatch.jit import lean
 from flowmatch.optimize.anytime.parts import Part
 
+_NEGLIGIBLE = 6  # A cutoff this many blurs worse than the best gets no share.
+
 
 class Goal(NamedTuple):
     """Minimise cost + `toll` x violations, with at most `budget` violations."""
@@ -27,7 +29,9 @@ class Goal(NamedTuple):
 
 
 class Box(NamedTuple):
-    """A set of matchings. The cutoff one past a school's last level means that it has an empty seat."""
+    """A set of matchings. A full school's cutoff is the last level that it holds; one with an empty seat has
+    the cutoff past its last level.
+    """
 
     low: Ints  # this and the next: cutoffs by school
     high: Ints
@@ -39,8 +43,10 @@ class Scratch(NamedTuple):
     taken: Floats  # The share of the option that its school takes.
     claimed: Floats  # The share of cutoffs at which it has a claim.
     leaves: Ints  # The first cutoff at which the school would rather take others.
-    value: Floats  # this and the next: by cutoff, laid out like `level_start`
+    value: Floats  # this and the next three: by cutoff, laid out like `level_start`
     beyond: Floats  # The share of this cutoff and all later ones.
+    forced: Ints  # The option taken only so that the cutoff's own level is held, or -1; and the one it ousts.
+    ousted: Ints
     heap: Ints
     heap_key: Floats
 
@@ -49,8 +55,9 @@ def scratch_for(part: Part) -> Scratch:
     options, cutoffs, seats = len(part.school), len(part.level_start), int(part.seats.max()) + 1
     weight, taken, claimed = np.zeros((3, options))
     value, beyond = np.zeros((2, cutoffs + 1))
+    forced, ousted = np.zeros((2, cutoffs), np.int32)
     leaves, heap = np.zeros(options, np.int32), np.zeros(seats, np.int32)
-    return Scratch(weight, taken, claimed, leaves, value, beyond, heap, np.zeros(seats))
+    return Scratch(weight, taken, claimed, leaves, value, beyond, forced, ousted, heap, np.zeros(seats))
 
 
 @lean
@@ -75,6 +82,7 @@ def relax(
                 end -= 1
                 relief += prices[end]
             weight[option] = goal.cost[option] - relief
+            work.taken[option] = work.claimed[option] = 0
         takes = box.allowed[fallback] and weight[fallback] < 0
         work.taken[fallback] = takes
         bound += takes * weight[fallback]
@@ -96,13 +104,15 @@ def _sweep(part: Part, goal: Goal, box: Box, prices: Floats, work: Scratch, scho
     size, held, claims, least = 0, 0.0, 0.0, np.inf
     fills = goal.no_waste or goal.must_fill[school]
     for cutoff in range(min(box.high[school], levels - 1) + 1):
-        before = claims
+        before, forced, lightest = claims, -1, np.inf
         for entry in range(part.level_start[base + cutoff], part.level_start[base + cutoff + 1]):
             option = part.applicants[entry]
             claims += prices[option]
             leaves[option] = cutoff
             if not box.allowed[option] or not (fills or weight[option] < 0):
                 continue
+            if weight[option] < lightest:
+                forced, lightest = option, weight[option]
             if size < seats:
                 _push(heap, key, size, option, weight[option])
                 size += 1
@@ -114,15 +124,26 @@ def _sweep(part: Part, goal: Goal, box: Box, prices: Floats, work: Scratch, scho
                 continue
             held += weight[option]
             leaves[option] = levels + 1
-        possible = cutoff >= box.low[school] and (size == seats or not fills)
-        work.value[base + cutoff] = before + held if possible else np.inf
-        least = min(least, work.value[base + cutoff])
+        value = before + held
+        if cutoff < box.low[school] or (fills and (size < seats or forced < 0)):
+            value, forced = np.inf, -1
+        elif fills and leaves[forced] == cutoff:
+            value += lightest - key[0]
+        else:
+            forced = -1
+        work.value[base + cutoff], work.forced[base + cutoff], work.ousted[base + cutoff] = (
+            value,
+            forced,
+            heap[0],
+        )
+        least = min(least, value)
     if box.high[school] == levels:
         for seat in range(size):
-            if key[seat] >= 0:
+            if key[seat] >= 0 or (seat == 0 and size == seats):
                 held -= key[seat]
                 leaves[heap[seat]] = levels
         work.value[base + levels] = np.inf if goal.must_fill[school] else claims + held
+        work.forced[base + levels] = -1
         least = min(least, work.value[base + levels])
     return least
 
@@ -152,23 +173,30 @@ def _replace_top(heap: Ints, key: Floats, size: int, option: int, weight: float)
 def _mix(part: Part, box: Box, work: Scratch, school: int, least: float, blur: float) -> None:
     """Spreads the school over its near-best cutoffs. Leaves in `value` how much worse each one is."""
     base, high = part.level_base[school], box.high[school]
-    total = 0.0
+    beyond, total, last = work.beyond, 0.0, -1
     for cutoff in range(high, -1, -1):
         work.value[base + cutoff] -= least
-        excess = work.value[base + cutoff] / blur
-        if excess < 8:
-            total += np.exp(-excess)
-        work.beyond[base + cutoff] = total
-    for entry in range(part.school_start[school], part.school_start[school + 1]):
+        if work.value[base + cutoff] < _NEGLIGIBLE * blur:
+            total += np.exp(-work.value[base + cutoff] / blur)
+            last = max(last, cutoff)
+        beyond[base + cutoff] = total
+    for cutoff in range(last + 1):
+        beyond[base + cutoff] *= 1 / total
+    end = (
+        part.level_start[base + last + 1]
+        if base + last + 1 < part.level_base[school + 1]
+        else part.school_start[school + 1]
+    )
+    for entry in range(part.school_start[school], end):
         option = part.applicants[entry]
         level, leaves = part.level[option], work.leaves[option]
-        if level > high:
-            work.taken[option] = work.claimed[option] = 0
-            continue
-        work.taken[option] = (
-            work.beyond[base + level] - (work.beyond[base + leaves] if leaves <= high else 0)
-        ) / total
-        work.claimed[option] = work.beyond[base + level + 1] / total if level < high else 0
+        work.taken[option] = beyond[base + level] - (beyond[base + leaves] if leaves <= last else 0)
+        work.claimed[option] = beyond[base + level + 1] if level < last else 0
+    for cutoff in range(last, -1, -1):
+        share = beyond[base + cutoff] - (beyond[base + cutoff + 1] if cutoff < last else 0)
+        if share > 0 and work.forced[base + cutoff] >= 0:
+            work.taken[work.forced[base + cutoff]] += share
+            work.taken[work.ousted[base + cutoff]] -= share
 
 
 @lean

@@ -21,6 +21,7 @@ from flowmatch.optimize.stable import da_choice
 
 _GROWTH = 1.35  # Of a task's work from one round to the next, up to a limit.
 _MOST_EFFORT = 40
+_AUDIT_SECONDS = 4e-7  # For each option, about: kept back from the search to audit an answer.
 
 
 class Search:
@@ -67,6 +68,8 @@ class Search:
                     account.prove(np.zeros(1, np.int64), np.full(1, np.inf))
             self.ledgers.append(ledger)
         self._constants = [int(cost[self._fallback[outside]].sum()) for cost in costs]
+        #: Whether the last `work` ended because nothing was left to prove, and not at a limit.
+        self.exhausted = False
         self._most = sum(len(ledger.best) for ledger in self.ledgers)
         self.tally()
 
@@ -81,7 +84,7 @@ class Search:
 
     def choice(self, budget: int) -> Ints:
         """The best matching known within the budget."""
-        return self._join(self._best.share(budget)[1])
+        return self.end_choice() if budget >= self.end[1] else self._join(self._best.share(budget)[1])
 
     def _join(self, shares: Sequence[int]) -> Ints:
         choice = self._fallback.copy()
@@ -116,12 +119,18 @@ class Search:
         return low, bisect_left(budgets, True, lo=low, key=lambda budget: self.values(budget)[0] <= target)
 
     def work(
-        self, budgets: Callable[[], Sequence[int]] | None, clock: Clock, tick: Callable[[], None]
+        self,
+        budgets: Callable[[], Sequence[int]] | None,
+        clock: Clock,
+        tick: Callable[[], None],
+        answers: int = 1,
     ) -> None:
         """Works on the budgets that are asked for anew in each round, or with None on the `end`.
 
         It stops when they are proved, or at the limit of time or of rounds.
         """
+        self.exhausted = False
+        clock = clock.share(1, less=answers * len(self._stages[0]) * _AUDIT_SECONDS)
         Pool(self.settings.cores, clock, tick).run(islice(self._plan(budgets), self.settings.iterations))
 
     def _plan(self, budgets: Callable[[], Sequence[int]] | None) -> Iterator[list[Task]]:
@@ -130,6 +139,7 @@ class Search:
             effort = min(_GROWTH ** min(number, 50), _MOST_EFFORT)
             proofs, tries = self._open_ends() if budgets is None else self._open_budgets(budgets(), number)
             if not proofs:
+                self.exhausted = True
                 return
             self.rounds += 1
             tasks: list[Task] = []

@@ -20,8 +20,9 @@ from flowmatch.optimize.anytime.relaxation import Box, Goal, Scratch, relax, scr
 
 STEP_WORK = 6  # For each option, in one step of the ascent.
 
-_NODE_STEPS = 80
-_NODE_RATES = (0.15, 0.01)
+_NODE_STEPS = 40
+_NODE_RATES = (0.3, 0.02)
+_STALL = 0.05  # A node that closes less of its parent's gap than this gets a second, finer ascent.
 _BLUR = 0.3
 _PRICE_BYTES = 100_000_000  # Open nodes past this much start from the root's prices, not their parent's.
 
@@ -105,7 +106,7 @@ class Tree:
         part, step_work = self.part, STEP_WORK * len(self.part.school)
         climb, work = new_climb(part), scratch_for(part)
         climb.prices[:] = climb.best[:] = self.prices
-        steps = max(1, min(10, SLICE // step_work))
+        steps = max(1, min(pace.work // step_work // 20, 10, SLICE // step_work))
         first, last = first_rate * self.unit, self.fine * min(0.005, 2 * step_work / pace.work)
         best = -math.inf
         while pace.fraction < 1 and best <= self._enough:
@@ -141,16 +142,10 @@ class Tree:
     def _solve_node(self, node: _Node, climb: Climb, work: Scratch, pace: Pace) -> None:
         assert self._open is not None
         part, goal, box = self.part, self.goal, node.box
-        step_work = STEP_WORK * len(part.school)
         climb.prices[:], climb.drift[:], climb.spread[:] = node.prices, 0, 0.1
-        rates = np.geomspace(_NODE_RATES[0] * self.unit, _NODE_RATES[1] * self.fine, _NODE_STEPS)
-        blurs, best, steps = _BLUR * np.sqrt(rates * self.unit), -math.inf, max(1, SLICE // step_work)
-        for begin in range(0, len(rates), steps):
-            schedule = rates[begin : begin + steps], blurs[begin : begin + steps]
-            best, taken = compiled(ascend)(part, goal, box, climb, work, *schedule, best, self._enough)
-            pace.spent += taken * step_work
-            if best > self._enough or pace.stopped:
-                break
+        best = self._climb_node(box, climb, work, -math.inf, 1, pace)
+        if best < node.line.bound + _STALL * (self._enough - node.line.bound):
+            best = self._climb_node(box, climb, work, best, 2, pace)
         self.nodes += 1
         own = Line(best, climb.best[-1])
         if best <= self._enough:
@@ -165,8 +160,26 @@ class Tree:
         self._close(own._replace(bound=best + compiled(narrow)(part, box, work.value, self._enough - best)))
         crowded = len(self._open) * self.prices.nbytes > 2 * _PRICE_BYTES
         prices = self.prices if crowded else climb.best.astype(np.float32)
-        for half in _halves(part, box, *compiled(choose_split)(part, box, climb)):
+        for half in _halves(
+            part, box, *compiled(choose_split)(part, box, climb, work.value, self._enough - best)
+        ):
             heapq.heappush(self._open, _Node(max(own, node.line), -next(self._numbers), half, prices))
+
+    def _climb_node(self, box: Box, climb: Climb, work: Scratch, best: float, care: int, pace: Pace) -> float:
+        step_work = STEP_WORK * len(self.part.school)
+        rates = (
+            np.geomspace(_NODE_RATES[0] * self.unit, _NODE_RATES[1] * self.fine, _NODE_STEPS * care) / care**2
+        )
+        blurs, steps = _BLUR * np.sqrt(rates * self.unit), max(1, SLICE // step_work)
+        for begin in range(0, len(rates), steps):
+            schedule = rates[begin : begin + steps], blurs[begin : begin + steps]
+            best, taken = compiled(ascend)(
+                self.part, self.goal, box, climb, work, *schedule, best, self._enough
+            )
+            pace.spent += taken * step_work
+            if best > self._enough or pace.stopped:
+                break
+        return best
 
     def _read_off(self, box: Box, climb: Climb) -> None:
         """Takes a hint from the relaxation, and its matching if that fits the seats and is an improvement."""
