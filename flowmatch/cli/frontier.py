@@ -31,6 +31,9 @@ MeasureOpt = Annotated[
     ),
 ]
 
+#: About the seconds, for each entry of a list, that the classic matchings and the folder's files take.
+_SAVING = 1e-5
+
 
 def command(
     scenario: ScenarioArg,
@@ -59,8 +62,12 @@ def command(
     delivery = Delivery(loaded, by or [], out, force, names, as_json)
     given = None if budgets is None else split_list(budgets)
     measure = f"violated_{measure}" if measure in ("students", "pairs") else measure
+    limit = loaded.solver.time_limit
+    if limit and out:  # Time for the folder comes off the limit, as far as it passes the 10% of grace.
+        limit -= min(max(_SAVING * len(loaded.market.listed) - limit / 10, 0), limit / 2)
     with show_progress() as progress:
-        found = frontier(loaded, budgets=given, measure=cast(Measure | None, measure), progress=progress)
+        counting = cast(Measure | None, measure)
+        found = frontier(loaded, time_limit=limit, budgets=given, measure=counting, progress=progress)
     options = [*(["--budgets", budgets] if budgets else []), *(["--measure", measure] if measure else [])]
     # A matching serves every larger budget, so the last point has one if any has.
     delivery.send(found, found.points[-1].status, options)

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Literal, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -84,7 +85,7 @@ class Canvas:
 
         scale = _OVERSAMPLING
         image = Image.new("RGB", (round(self.width * scale), round(self.height * scale)), PAPER)
-        pen = ImageDraw.Draw(image)
+        pen, font = ImageDraw.Draw(image), cache(ImageFont.load_default)
         for item in self.items:
             if isinstance(item, Shape):
                 points = [(x * scale, y * scale) for x, y in item.points]
@@ -98,7 +99,7 @@ class Canvas:
                 pen.circle(at, (item.radius + 0.75) * scale, item.fill, item.colour, round(1.5 * scale))
             else:
                 anchor = {"start": "lm", "middle": "mm", "end": "rm"}[item.anchor]
-                pen.text(at, item.text, item.colour, ImageFont.load_default(item.size * scale), anchor)
+                pen.text(at, item.text, item.colour, font(item.size * scale), anchor)
         stream = io.BytesIO()
         image.reduce(2).save(stream, "PNG")
         return stream.getvalue()

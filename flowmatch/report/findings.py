@@ -13,14 +13,14 @@ from flowmatch.model.spec import count_of
 from flowmatch.optimize.result import Result
 from flowmatch.optimize.stable import is_strict
 from flowmatch.report.landmarks import contrast
-from flowmatch.report.words import counted, duration, percent, shown
+from flowmatch.report.words import counted, duration, joined, percent, shown
 
 _TOLD = ("preference_index", "unassigned", "violated_students")
 _ROUTES = {
     "flow": "a min-cost flow",
     "mip": "an integer program",
     "search": "a search over cutoffs",
-    "da": "deferred acceptance, which is provably optimal",
+    "da": "deferred acceptance",
     "mechanism": "the mechanism's own procedure",
 }
 _QUANTITIES = {
@@ -187,8 +187,8 @@ def _place(rule: Mapping[str, Any]) -> str:
 
 def routes(results: Sequence[Result]) -> str:
     """How the results were found."""
-    ways = (f"{_ROUTES.get(one.route, one.route)} (solver {one.solver})" for one in results)
-    return "; ".join(dict.fromkeys(ways))
+    ways = dict.fromkeys(_ROUTES.get(one.route, one.route) for one in results)
+    return f"{joined(list(ways))} (solver {', '.join(dict.fromkeys(one.solver for one in results))})"
 
 
 def advice(result: Result) -> list[str]:

@@ -28,6 +28,18 @@ def solved(frontier: Frontier) -> list[Result]:
     return [point for point in frontier.points if point.audit]
 
 
+def halfway(points: list[Result]) -> Result:
+    """The first point that brings half of the whole gain."""
+    half = ((points[0].objective or 0) + (points[-1].objective or 0)) / 2
+    return next(point for point in points if (point.objective or 0) <= half)
+
+
+def frontier_notes(frontier: Frontier) -> list[str]:
+    """The frontier's own notes, and those of its last point."""
+    last = frontier.points[-1]
+    return [*frontier.notes, *(f"At a budget of {last.budget:,}: {note}" for note in last.notes)]
+
+
 def frontier_findings(frontier: Frontier) -> list[str]:
     """What the largest budget buys over the smallest, what one violation is worth, and what is proved."""
     points = solved(frontier)
@@ -64,11 +76,14 @@ def _worth(frontier: Frontier, points: list[Result]) -> list[str]:
         f"{shown(one.details['gain_per_violation'])} between budgets {one.budget:,} and {other.budget:,}"
         for one, other in dict.fromkeys([steps[0], steps[-1]])
     )
-    unit = ["One point of the index is one student moved one place up their list."]
-    return [
-        f"On average, one more {each} lowers the {quantity(key)} by {gains}.",
-        *unit * (key == "preference_index"),
-    ]
+    told = [f"On average, one more {each} lowers the {quantity(key)} by {gains}."]
+    if (middle := halfway(points)) is not points[-1]:
+        told.insert(
+            0, f"At least half of the fall in the {quantity(key)} comes with a budget of {middle.budget:,}."
+        )
+    if key == "preference_index":
+        told.append("One point of the index is one student moved one place up their list.")
+    return told
 
 
 def _proof(frontier: Frontier, points: list[Result]) -> str:

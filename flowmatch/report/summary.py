@@ -7,7 +7,7 @@ from flowmatch.market.groups import by_group
 from flowmatch.optimize.frontier import Frontier
 from flowmatch.optimize.result import Result
 from flowmatch.report.findings import conflict_findings, result_findings, routes
-from flowmatch.report.frontier import frontier_findings, frontier_grid, solved
+from flowmatch.report.frontier import frontier_findings, frontier_grid, frontier_notes, solved
 from flowmatch.report.grids import group_grid, metric_grid, rank_grid, seat_grids, shown_groups
 from flowmatch.report.landmarks import contrast
 from flowmatch.report.terminal import print_table, say
@@ -61,8 +61,7 @@ def print_result(result: Result, by: Sequence[str] = ()) -> None:
 def print_frontier(frontier: Frontier, by: Sequence[str] = ()) -> None:
     """With `by`, each group's figures follow for every budget."""
     points = solved(frontier)
-    notes = [*frontier.notes, *(note for note in frontier.points[-1].notes if not points)]
-    _lead([*frontier_findings(frontier), *notes])
+    _lead([*frontier_findings(frontier), *frontier_notes(frontier)])
     say(f"Route: {routes(frontier.points)}. Seed: {frontier.seed}.", style="dim")
     _print(frontier_grid(frontier), most=len(frontier.points))
     for point in points if by else ():

@@ -9,7 +9,14 @@ from flowmatch.optimize.frontier import Frontier
 from flowmatch.optimize.result import Result
 from flowmatch.report.charts import BLUE, Mark, Panel, tradeoff
 from flowmatch.report.findings import conflict_findings, result_findings, routes, violations
-from flowmatch.report.frontier import frontier_findings, frontier_grid, frontier_plot, solved
+from flowmatch.report.frontier import (
+    frontier_findings,
+    frontier_grid,
+    frontier_notes,
+    frontier_plot,
+    halfway,
+    solved,
+)
 from flowmatch.report.grids import METRICS, metric_grid
 from flowmatch.report.landmarks import SOSM, contrast, given_market, landmarks
 from flowmatch.report.page import method, students
@@ -74,7 +81,7 @@ def _tiles(audit: Audit, base: Audit | None) -> list[Tile]:
 
 def frontier_page(frontier: Frontier, record: Record, names: bool) -> Page:
     quote, points = _quoter(frontier, names), solved(frontier)
-    findings = _lead(frontier_findings(frontier), frontier.notes, quote)
+    findings = _lead(frontier_findings(frontier), frontier_notes(frontier), quote)
     title = "What is gained by allowing violated priorities"
     if not points:
         return Page(record["name"], title, findings, [], _closing(frontier, record, names))
@@ -90,9 +97,7 @@ def frontier_page(frontier: Frontier, record: Record, names: bool) -> Page:
         curve += [f"At a budget of {shown(point.budget)}:", *map(quote, conflict_findings(point))]
     classics = metric_grid({name: one.metrics for name, one in marks.items()})
 
-    # The detail is of one point: the first that reaches half of the whole gain.
-    half = ((points[0].objective or 0) + (points[-1].objective or 0)) / 2
-    middle = next(point for point in points if (point.objective or 0) <= half)
+    middle = halfway(points)
     assert middle.audit
     intro = f"This is at a budget of {violations(middle.budget or 0, frontier.measure)}."
     if points[0].objective != points[-1].objective:
