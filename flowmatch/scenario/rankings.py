@@ -8,7 +8,7 @@ from flowmatch.arrays import Bools, Ints, firsts, order_by
 from flowmatch.errors import did_you_mean
 from flowmatch.scenario.reading import Reading, counted, quoted, some
 from flowmatch.scenario.tables.column import Column
-from flowmatch.scenario.tables.identifiers import UNKNOWN, Roster, refuse_rounded
+from flowmatch.scenario.tables.identifiers import UNKNOWN, Roster, Where, refuse_rounded
 from flowmatch.scenario.tables.layouts import Ranking
 
 
@@ -29,21 +29,10 @@ def students_of(ranking: Ranking) -> Roster:
     return Roster("student", ranking.label, dict.fromkeys(ranking.owner.values), ranking.typed)
 
 
-def _find_owners(ranking: Ranking, roster: Roster, reading: Reading) -> Ints:
-    owners = _each_owner(ranking)
+def _find(ranking: Ranking, names: Column, where: Where, roster: Roster, reading: Reading) -> Ints:
     if not ranking.typed:
-        refuse_rounded(owners, ranking.owner_where, reading)
-    found = roster.find(owners, ranking.label, ranking.owner_where, reading, ranking.typed)
-    roster.restore(owners, found)
-    return found
-
-
-def _find_others(ranking: Ranking, roster: Roster, reading: Reading) -> Ints:
-    if not ranking.typed:
-        refuse_rounded(ranking.other, ranking.where, reading)
-    found = roster.find(ranking.other, ranking.label, ranking.where, reading, ranking.typed)
-    roster.restore(ranking.other, found)
-    return found
+        refuse_rounded(names, where, reading)
+    return roster.find(names, ranking.label, where, reading, ranking.typed)
 
 
 def _refuse_two_as_one(ranking: Ranking, found: Ints, kind: str, reading: Reading) -> None:
@@ -86,7 +75,7 @@ def index_preferences(ranking: Ranking, students: Roster, schools: Roster, readi
     label, names = ranking.label, ranking.owner.values
     if not (ranking.typed or len(ranking.rank)):
         reading.problems.append(f'{label}: nobody lists any school. Check its rows, "layout" and "columns".')
-    owners = _find_owners(ranking, students, reading)
+    owners = _find(ranking, _each_owner(ranking), ranking.owner_where, students, reading)
     if new := list(dict.fromkeys(names[code] for code in np.flatnonzero(owners == UNKNOWN))):
         idle = np.setdiff1d(np.arange(len(students)), owners)
         if len(idle) and not (students.typed and ranking.typed):
@@ -107,7 +96,7 @@ def index_preferences(ranking: Ranking, students: Roster, schools: Roster, readi
             students.index[names[code]] for code in np.flatnonzero(owners == UNKNOWN)
         ]
     _refuse_two_as_one(ranking, owners, "student", reading)
-    others = _find_others(ranking, schools, reading)
+    others = _find(ranking, ranking.other, ranking.where, schools, reading)
 
     def lead(entry: int) -> str:
         return f"{ranking.where(entry)}: student {ranking.owner[entry][:80]} lists"
@@ -143,7 +132,7 @@ def _lists_with_gaps(entries: Entries) -> int:
 
 def index_priorities(ranking: Ranking, students: Roster, schools: Roster, reading: Reading) -> Entries:
     label = ranking.label
-    owners = _find_owners(ranking, schools, reading)
+    owners = _find(ranking, _each_owner(ranking), ranking.owner_where, schools, reading)
     schools.report_unknown(
         _each_owner(ranking),
         owners,
@@ -151,7 +140,7 @@ def index_priorities(ranking: Ranking, students: Roster, schools: Roster, readin
         reading,
     )
     _refuse_two_as_one(ranking, owners, "school", reading)
-    others = _find_others(ranking, students, reading)
+    others = _find(ranking, ranking.other, ranking.where, students, reading)
     if strangers := [ranking.other.values[code] for code in np.flatnonzero(others == UNKNOWN)]:
         if len(strangers) == len(others):
             reading.problems.append(

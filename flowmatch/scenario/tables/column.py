@@ -84,6 +84,8 @@ class Column:
         used[codes] = True
         if used.all():
             return Column(codes, self.raw)
+        if used[1:].all():  # Only the heading has gone.
+            return Column(codes - 1, self.raw[1:])
         renumbered = np.cumsum(used, dtype=np.int32) - 1
         return Column(renumbered[codes], np.array(self.raw, object)[used].tolist())
 

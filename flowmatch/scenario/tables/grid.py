@@ -51,5 +51,9 @@ def column_of_series(texts: "pl.Series") -> Column:
     import polars as pl
 
     texts = texts.fill_null("")
+    changes = texts.ne_missing(texts.shift())
+    if grouped := 2 * changes.sum() < len(texts):  # Rows come by student or by school: one look-up a run.
+        texts = texts.filter(changes)
     values = texts.unique(maintain_order=True)
-    return Column(texts.cast(pl.Enum(values)).to_physical().to_numpy().astype(np.int32), values.to_list())
+    codes = texts.cast(pl.Enum(values)).to_physical().to_numpy().astype(np.int32)
+    return Column(codes[np.cumsum(changes.to_numpy()) - 1] if grouped else codes, values.to_list())

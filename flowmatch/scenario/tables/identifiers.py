@@ -120,19 +120,19 @@ class Roster:
                 f"matched to {self.label} despite case, spacing or a spreadsheet's changes, such as "
                 f"{quoted(values[matched[0]])} to {quoted(self.names[found[matched[0]]])}."
             )
+            if not self.typed:
+                self._restore(values, found, matched)
         return found
 
-    def restore(self, column: Column, found: Ints) -> None:
+    def _restore(self, values: list[str], found: Ints, matched: list[int]) -> None:
         """Where the other table has an identifier as it was before a program changed it, takes that spelling.
 
         Results and lotteries go by identifier, and should not depend on which of the files was damaged.
         """
-        if self.typed or all(map(self.index.__contains__, column.values)):
-            return
         spellings = np.bincount(found[found != UNKNOWN], minlength=len(self))
-        for name, at in zip(column.values, found.tolist(), strict=True):
-            sole = at != UNKNOWN and spellings[at] == 1 and name not in self.index
-            if sole and _is_original(name, self.names[at]):
+        for code in matched:
+            name, at = values[code], int(found[code])
+            if spellings[at] == 1 and _is_original(name, self.names[at]):
                 self.names[at], self.index[name] = name, at
 
     def report_unknown(self, column: Column, found: Ints, lead: Where, reading: Reading) -> None:
