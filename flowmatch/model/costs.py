@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import PlainValidator, TypeAdapter, WithJsonSchema
+from pydantic import BeforeValidator, PlainValidator, TypeAdapter, WithJsonSchema
 
 from flowmatch.arrays import Ints
 from flowmatch.errors import InputError
@@ -47,7 +47,7 @@ def _parse_costs(value: Any) -> str | tuple[str, ...]:
 
 Costs = Annotated[
     Literal["squared"] | tuple[str, ...],
-    PlainValidator(_parse_costs),
+    BeforeValidator(_parse_costs),
     WithJsonSchema(
         {"anyOf": [{"const": "squared"}, {"type": "array", "items": {"type": ["number", "string"]}}]}
     ),
@@ -72,9 +72,7 @@ def _parse_weights(value: Any) -> str | tuple[Weight, ...]:
     return TypeAdapter(tuple[Weight, ...]).validate_python(value)
 
 
-Weights = Annotated[
-    str | tuple[Weight, ...], PlainValidator(_parse_weights, json_schema_input_type=str | tuple[Weight, ...])
-]
+Weights = Annotated[str | tuple[Weight, ...], BeforeValidator(_parse_weights)]
 
 
 class Tariff(NamedTuple):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import PlainValidator
+from pydantic import BeforeValidator
 
 from flowmatch.arrays import Bools, Ints, firsts, spans, starts
 from flowmatch.market.market import Market
@@ -55,7 +55,7 @@ def _parse_precedence(value: Any) -> str | tuple[str, ...]:
 
 
 _Order = Literal["reserves_first", "open_first"] | tuple[str, ...]
-Precedence = Annotated[_Order, PlainValidator(_parse_precedence, json_schema_input_type=_Order)]
+Precedence = Annotated[_Order, BeforeValidator(_parse_precedence)]
 
 
 def precedence_order(reserves: Sequence[Reserve], precedence: _Order | None) -> list[int]:

@@ -6,7 +6,6 @@ most students. HiGHS solves what is left in seconds, where on the whole program 
 
 import math
 import time
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +18,14 @@ from flowmatch.solvers.highs import load
 _WIDTHS = (1.0, 1.3, 2.0)  # Each core's size, against the number of options that cost nothing.
 _ROUND_SHARE = 0.25  # Of the time left.
 _TOLERANCE = 1e-6
+
+
+class Cores(NamedTuple):
+    program: Program
+    options: int  # How many of its first columns are options.
+    nodes: int | None
+    best: float = math.inf  # The value of a solution that is already known.
+    rounds: int = len(_WIDTHS)
 
 
 class Relaxation(NamedTuple):
@@ -41,26 +48,35 @@ def relaxation_of(highs: Any) -> Relaxation:
     return Relaxation(highs.getInfo().objective_function_value, *arrays)
 
 
-def solve_cores(
-    report: OnFinding, program: Program, options: int, nodes: int | None, deadline: float
-) -> None:
+def solve_cores(report: OnFinding, task: Cores, deadline: float) -> None:
     """Reports the relaxation's bound, then the solutions and bounds of ever wider cores."""
-    highs = load(program, relax=True)
-    if (outcome := run_until(highs, deadline)) != "optimal":
-        report(Finding(bound=math.inf if outcome == "infeasible" else 0.0))
+    program, best = task.program, task.best
+    if (highs := relax(report, program, deadline)) is None:
         return
-    relaxation, best = relaxation_of(highs), math.inf
-    report(Finding(bound=relaxation.value))
-    for width in _WIDTHS:
+    relaxation = relaxation_of(highs)
+    bound = relaxation.value
+    for width in _WIDTHS[: task.rounds]:
+        if best - bound < 0.99:
+            return
         highs = load(program)
-        outside = confine(highs, relaxation, program.upper[:options], width)
+        outside = confine(highs, relaxation, program.upper[: task.options], width)
         end = time.time() + _ROUND_SHARE * (deadline - time.time())
-        inside = search(highs, lambda values: report(Finding(values)), nodes, end)
-        report(Finding(bound=(bound := min(inside, outside))))
+        gap = 0.002 if task.rounds == 1 else 0.0
+        bound = min(search(highs, report, task.nodes, end, gap), outside)
+        report(Finding(bound=bound))
+        if math.isinf(outside):
+            return
         if highs.getSolution().value_valid:
             best = min(best, highs.getInfo().objective_function_value)
-        if best - bound < 0.99 or math.isinf(outside):
-            return
+
+
+def relax(report: OnFinding, program: Program, deadline: float) -> Any:
+    """HiGHS with the linear relaxation solved, whose bound is reported; None if it has no optimum in time."""
+    highs = load(program, relax=True)
+    outcome = run_until(highs, deadline)
+    if outcome != "open":
+        report(Finding(bound=highs.getInfo().objective_function_value if outcome == "optimal" else math.inf))
+    return highs if outcome == "optimal" else None
 
 
 def confine(highs: Any, relaxation: Relaxation, upper: Floats, width: float) -> float:
@@ -75,15 +91,18 @@ def confine(highs: Any, relaxation: Relaxation, upper: Floats, width: float) -> 
     return relaxation.value + regret[fixed].min(initial=math.inf) * (1 - _TOLERANCE)
 
 
-def search(highs: Any, found: Callable[[Floats], None], nodes: int | None, deadline: float) -> float:
-    """Passes on each better solution of the integer program, and gives the bound that was reached."""
-    highs.setOptionValue("mip_rel_gap", 0.0)
+def search(highs: Any, report: OnFinding, nodes: int | None, deadline: float, gap: float = 0.0) -> float:
+    """Reports each better solution of the integer program, and gives the bound that was reached."""
+    highs.setOptionValue("mip_rel_gap", gap)
     highs.setOptionValue("mip_abs_gap", 0.99)
     highs.setOptionValue("mip_max_nodes", min(nodes or 500, 500))
-    highs.cbMipImprovingSolution.subscribe(lambda event: found(np.array(event.data_out.mip_solution)))
+    highs.cbMipImprovingSolution.subscribe(
+        lambda event: report(Finding(np.array(event.data_out.mip_solution)))
+    )
     outcome, info = run_until(highs, deadline), highs.getInfo()
     if outcome == "optimal":
-        found(np.array(highs.getSolution().col_value))
+        report(Finding(np.array(highs.getSolution().col_value)))
+    if outcome == "optimal" and not gap:
         return float(info.objective_function_value)
     return (
         math.inf

@@ -8,7 +8,9 @@ import numpy as np
 
 from flowmatch.model.formulation import Formulation
 from flowmatch.model.network import FlowRules
-from flowmatch.optimize.core import solve_cores
+from flowmatch.model.problem import Problem
+from flowmatch.model.program import Sum
+from flowmatch.optimize.core import Cores, solve_cores
 from flowmatch.optimize.run import Run, whole_bound
 from flowmatch.solvers.base import Effort, Finding, ProgramSolver
 from flowmatch.solvers.isolate import run_isolated
@@ -27,41 +29,58 @@ def solve_mip(run: Run, rules: FlowRules, solver: ProgramSolver, *, warm: bool, 
     run.report("Building the integer program")
     began = run.clock.elapsed
     mip = Formulation(problem, rules, settings.formulation, settings.shortcuts)
+    run.stats["build_seconds"] = run.stats.get("build_seconds", began) + run.clock.elapsed - began
+    if cores and len(problem.flow_objectives) > 1:
+        # A first objective such as `unassigned` has so many optima that its core is the whole program.
+        task = Cores(mip.program(guiding_total(problem)), len(problem.options), settings.iterations, rounds=1)
+        run_isolated(
+            solve_cores, (task, time.time() + run.clock.left), run.clock, partial(_record, run, mip, None)
+        )
     for stage, objective in enumerate(problem.objectives):
         total = objective.total(mip)
-        if run.settled <= stage:
-            program = mip.program(total)
-            run.stats |= program.size
-            run.stats["build_seconds"] = run.stats.get("build_seconds", began) + run.clock.elapsed - began
-            run.clock.check()
-            hurried = (run.best is not None or cores) and stage < len(problem.objectives) - 1
-            clock, record = (
-                run.clock.share(_EARLY_STAGE_SHARE if hurried else 1.0),
-                partial(_record, run, mip, stage),
-            )
-            if cores:
-                task = program, len(problem.options), settings.iterations, time.time() + clock.left
-                run_isolated(solve_cores, task, clock, record)
-            start = None
-            if run.best and (warm or stage):
-                start = np.bincount(run.best.choice, minlength=len(problem.options)).astype(float)
-            if not run.infeasible and run.settled <= stage:
-                clock = clock if run.best else run.clock
-                solver.solve_program(
-                    program, Effort(start, settings.iterations, settings.cores), clock, record
-                )
-            began = run.clock.elapsed
+        if not run.done and run.settled <= stage:
+            _solve_stage(run, mip, total, stage, solver, warm, cores)
         if run.done or run.best is None:
             return
         mip.at_most("earlier", total, run.best.values[stage])
 
 
-def _record(run: Run, mip: Formulation, stage: int, finding: Finding | None) -> None:
+def guiding_total(problem: Problem) -> Sum:
+    """The first objective, with a second folded in at a lower weight: enough to guide a search."""
+    first, *later = (objective.costs(problem).astype(np.int64) for objective in problem.flow_objectives[:2])
+    cost = first * (3.0 * later[0].max() + 1) + later[0] if later else first
+    return Sum(np.arange(len(cost)), cost)
+
+
+def _solve_stage(
+    run: Run, mip: Formulation, total: Sum, stage: int, solver: ProgramSolver, warm: bool, cores: bool
+) -> None:
+    settings, options, began = run.settings, len(run.problem.options), run.clock.elapsed
+    program, record = mip.program(total), partial(_record, run, mip, stage)
+    run.stats |= program.size
+    run.stats["build_seconds"] += run.clock.elapsed - began
+    run.clock.check()
+    hurried = run.best is not None and stage < len(run.problem.objectives) - 1
+    clock = run.clock.share(_EARLY_STAGE_SHARE if hurried else 1.0)
+    if cores:
+        task = Cores(program, options, settings.iterations, run.best.values[stage] if run.best else math.inf)
+        run_isolated(solve_cores, (task, time.time() + clock.left), clock, record)
+    if not run.done and run.settled <= stage and clock.left:
+        start = (
+            np.bincount(run.best.choice, minlength=options).astype(float)
+            if run.best and (warm or stage)
+            else None
+        )
+        solver.solve_program(program, Effort(start, settings.iterations, settings.cores), clock, record)
+
+
+def _record(run: Run, mip: Formulation, stage: int | None, finding: Finding | None) -> None:
+    """Without a stage, the program's objective is none of the model's, so its bounds say nothing."""
     finding = finding or Finding()
     if finding.values is not None:
         run.accept(mip.choice(finding.values))
     if math.isinf(finding.bound):
         run.infeasible = True
-    elif run.settled >= stage:
+    elif stage is not None and run.settled >= stage:
         run.prove(*run.bound[:stage], whole_bound(finding.bound))
     run.report(f"Solving with {run.solver}")

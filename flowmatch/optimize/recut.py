@@ -1,12 +1,12 @@
 """A search over cutoffs for a budget beside a district's rules, with a linear program in place of the flow.
 
-Once each school's cutoff is fixed, so are the violations that go with each option, and the budget is one more
-row. The program's prices show which way each cutoff should move; a move stays if the program then does better.
+Once each school's cutoff is fixed, so are the violations that go with each option, and the budget is one
+more row. The program's prices show which way each cutoff should move, and a move stays if it does better.
 """
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +15,12 @@ from flowmatch.arrays import Floats, Ints, spans, starts
 from flowmatch.market.options import Options
 from flowmatch.model.program import Program
 from flowmatch.model.violations import Levels, Measure
-from flowmatch.optimize.core import Relaxation, confine, relaxation_of, run_until, search
-from flowmatch.solvers.base import Finding, OnFinding
+from flowmatch.optimize.core import Relaxation, confine, relax, relaxation_of, run_until, search
+from flowmatch.solvers.base import OnFinding
 from flowmatch.solvers.highs import load
 
 _PATIENCE = 150  # Moves without a gain, beyond 3 for each school, after which the search ends.
+_WORTH_ROUNDING = 0.96  # The value, against that of the last matching made, at which another is made.
 _ROUNDING_SHARE = 0.15  # Of the time, kept for turning the best cutoffs into a matching.
 
 
@@ -27,7 +28,8 @@ class Task(NamedTuple):
     program: Program  # The rules and the objective, without the budgets.
     options: Options
     budgets: dict[Measure, int]
-    guides: list[Ints]  # Choices whose cutoffs are worth starting from.
+    stable: Ints  # DA's choice.
+    guide: Ints | None  # A good choice for the budgets without the rules.
     moves: int | None
     seed: int
 
@@ -41,29 +43,23 @@ class _State(NamedTuple):
 
 def search_cutoffs(report: OnFinding, task: Task, deadline: float) -> None:
     """Reports the bound of the rules alone, then matchings that keep both the rules and the budgets."""
-    began, highs = time.time(), load(task.program, relax=True)
-    if (outcome := run_until(highs, deadline)) != "optimal":
-        report(Finding(bound=math.inf if outcome == "infeasible" else 0.0))
+    began = time.time()
+    if (highs := relax(report, task.program, deadline)) is None:
         return
-    report(Finding(bound=highs.getInfo().objective_function_value))
     cutter, last = _Cutter(task, highs), began + (1 - _ROUNDING_SHARE) * (deadline - began)
-    if (best := cutter.start(last)) is None:
-        return
-    rounded, idle, move = None, 0, 0
-    while time.time() < last and idle < _PATIENCE + 3 * task.options.nowhere and move != task.moves:
-        # A matching is made early, and again after 16, 64, 256, ... moves, in case the run is stopped.
-        if best.excess < 0.5 and (rounded is None or move >= max(16, 4 * rounded)):
-            cutter.round(best, lambda values: report(Finding(values)), deadline, 0.1)
-            rounded = move
-        trial = cutter.solve(cutter.moved(best), best.basis, last)
-        gain = -math.inf if trial is None else best.relaxation.value - trial.relaxation.value
-        best, idle, move = trial if trial and gain > -1e-6 else best, 0 if gain > 0.01 else idle + 1, move + 1
-        cutter.adapt(gain > 0.01)
-    cutter.round(best, lambda values: report(Finding(values)), deadline, 1.0)
+
+    best, rounded = None, math.inf
+    for best in cutter.descent(last):
+        # Matchings are made on the way too, in case the run is stopped.
+        if best.excess < 0.5 and best.relaxation.value < _WORTH_ROUNDING * rounded:
+            cutter.round(best, report, deadline, 0.5 if math.isinf(rounded) else 0.2)
+            rounded = best.relaxation.value
+    if best:
+        cutter.round(best, report, deadline, 1.0)
 
 
 class _Cutter:
-    """The linear program for given cutoffs, and the moves between them. Levels are numbered as in `Levels`."""
+    """The linear program for given cutoffs, and the moves between them. Levels are those of `Levels`."""
 
     def __init__(self, task: Task, highs: Any) -> None:
         options, levels = task.options, Levels.of(task.options)
@@ -88,7 +84,7 @@ class _Cutter:
             highs.addCol(self.penalty, 0, math.inf, 0, np.zeros(0, np.int32), np.zeros(0))
         self._impose(highs, self.bottom, elastic=True)
 
-    def held_by(self, options: Ints) -> Ints:
+    def _held_by(self, options: Ints) -> Ints:
         """The tightest cutoffs that admit these options."""
         cutoff = np.append(self.top, 0)
         np.maximum.at(cutoff, self.task.options.school[options], self.level[options])
@@ -113,7 +109,7 @@ class _Cutter:
             highs.addRow(-math.inf, budget, len(index), index.astype(np.int32), value)
         return upper
 
-    def solve(self, cutoff: Ints, basis: Any, deadline: float) -> _State | None:
+    def _solve(self, cutoff: Ints, basis: Any, deadline: float) -> _State | None:
         self.highs.deleteRows(len(self.rows), self.rows)
         self._impose(self.highs, cutoff, elastic=True)
         if basis is None:
@@ -125,17 +121,39 @@ class _Cutter:
         found = relaxation_of(self.highs)
         return _State(cutoff, found, self.highs.getBasis(), found.values[-len(self.rows) :].sum())
 
-    def start(self, deadline: float) -> _State | None:
-        """The best of the guides' cutoffs, those of the rules alone, and blends of the two."""
-        loose = self.held_by(np.flatnonzero(self.free > 1e-6))
-        guides = [self.held_by(choice) for choice in self.task.guides]
-        blends = [
-            np.rint(tight + share * (loose - tight)).astype(np.int64)
-            for tight in guides[:1]
-            for share in (0.1, 0.4)
-        ]
-        states = (self.solve(cutoff, None, deadline) for cutoff in [*guides, *blends, loose])
-        return min(filter(None, states), key=lambda state: state.relaxation.value, default=None)
+    def descent(self, deadline: float) -> Iterator[_State]:
+        """Ever better states, until the time, the moves or the patience run out."""
+        best = None
+        for best in self._starts(deadline):
+            yield best
+        idle, move, patience = 0, 0, _PATIENCE + 3 * len(self.top)
+        while best and time.time() < deadline and idle < patience and move != self.task.moves:
+            trial = self._solve(self._moved(best), best.basis, deadline)
+            gain = -math.inf if trial is None else best.relaxation.value - trial.relaxation.value
+            if trial and gain > -1e-6:
+                best = trial
+                yield best
+            idle, move = 0 if gain > 0.01 else idle + 1, move + 1
+            # This keeps about a third of the moves gainful.
+            self.stride = min(max(self.stride * (0.92 if idle else 1.2), 1 / len(self.top)), 0.5)
+
+    def _starts(self, deadline: float) -> Iterator[_State]:
+        """Ever better states, by bisection between DA's cutoffs and the looser ones of the guide."""
+        tight = self._held_by(self.task.stable)
+        guide = np.flatnonzero(self.free > 1e-6) if self.task.guide is None else self.task.guide
+        loose, best, shares = self._held_by(guide), math.inf, [0.0, 1.0]
+        for turn in range(5):
+            share = shares[turn] if turn < 2 else sum(shares) / 2
+            state = self._solve(np.rint(tight + share * (loose - tight)).astype(np.int64), None, deadline)
+            if state and state.relaxation.value < best:
+                best = state.relaxation.value
+                yield state
+            if turn >= 2:
+                shares[1 if state and state.excess > 0.5 else 0] = share
+            elif turn and state and state.excess < 0.5:
+                break
+        if math.isinf(best) and (state := self._solve(self.bottom, None, deadline)):
+            yield state
 
     def _worth(self, state: _State) -> Floats:
         """By level: what the program would cost with its school's cutoff there, if the prices held."""
@@ -157,7 +175,7 @@ class _Cutter:
         passed = np.bincount(level, (claimed - shut)[option])
         return np.cumsum(passed) - passed + np.bincount(level, np.minimum(here - shut, 0)[option])
 
-    def moved(self, state: _State) -> Ints:
+    def _moved(self, state: _State) -> Ints:
         """Some schools move to the best cutoff nearby, as the prices have it after a little noise."""
         rng, school, cutoff = self.rng, self.levels.school, state.cutoff.copy()
         worth, distance = self._worth(state), np.arange(len(school)) - cutoff[school]
@@ -172,17 +190,13 @@ class _Cutter:
         cutoff[school[best]] = best
         return cutoff
 
-    def adapt(self, gained: bool) -> None:
-        """Keeps about a third of the moves gainful."""
-        self.stride = min(max(self.stride * (1.2 if gained else 0.92), 1 / len(self.top)), 0.5)
-
-    def round(self, state: _State, found: Callable[[Floats], None], deadline: float, share: float) -> None:
+    def round(self, state: _State, report: OnFinding, deadline: float, share: float) -> None:
         """Solves the integer program at these cutoffs: its core, or all of it if the core has no solution."""
         for width in (1.2, len(self.upper)):
             highs = load(self.task.program)
             confine(highs, state.relaxation, self._impose(highs, state.cutoff, elastic=False), width)
             end = time.time() + share * 0.7 * (deadline - time.time())
-            search(highs, found, 1 if share < 1 else None, end)
+            search(highs, report, None, end, gap=0.005 if share < 1 else 0.0)
             if highs.getSolution().value_valid:
                 return
 

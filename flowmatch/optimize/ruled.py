@@ -13,8 +13,8 @@ from flowmatch.model.constraints.stability import Budget, Stable, violators
 from flowmatch.model.formulation import Formulation
 from flowmatch.model.network import FlowRules
 from flowmatch.model.problem import Problem
-from flowmatch.model.program import Sum
 from flowmatch.model.violations import Measure
+from flowmatch.optimize.mip import guiding_total
 from flowmatch.optimize.recut import Task, search_cutoffs
 from flowmatch.optimize.run import Run, whole_bound
 from flowmatch.optimize.stable import budget_of, da_choice
@@ -22,7 +22,7 @@ from flowmatch.solvers.base import Finding
 from flowmatch.solvers.isolate import run_isolated
 
 _MOST_PAIRS = 30_000_000  # Of two options of one student, which the search holds in memory.
-_FAMILY_SHARE, _SEARCH_SHARE, _RULES_SHARE = 0.25, 0.95, 0.5  # Each of the time then left.
+_FAMILY_SHARE, _SEARCH_SHARE, _RULES_SHARE = 0.2, 0.95, 0.5  # Each of the time then left.
 
 
 def applies(problem: Problem) -> bool:
@@ -34,16 +34,13 @@ def applies(problem: Problem) -> bool:
 
 def solve_ruled(run: Run, rules: FlowRules, solve: Callable[[Run], None]) -> None:
     """Offers the run matchings and bounds. `solve` takes the problems that drop some constraints."""
-    problem, guides = run.problem, [da_choice(run.problem)]
+    problem = run.problem
     family = [rule for rule in problem.constraints if isinstance(rule, Budget | Stable)]
     others = [rule for rule in problem.constraints if rule not in family]
-    if (
-        all(rule.restricts for rule in others)
-        and (choice := _relax(run, family, _FAMILY_SHARE, solve)) is not None
-    ):
-        guides.insert(0, choice)
+    # Without the extra seats, the budget alone is no relaxation.
+    guide = _relax(run, family, _FAMILY_SHARE, solve) if all(rule.restricts for rule in others) else None
     if not run.done:
-        _search(run, rules, others, guides)
+        _search(run, rules, others, guide)
     binding = run.best and len(violators(run.best)) >= (budget_of(problem) or 0)
     if not run.done and not binding:
         _relax(run, others, _RULES_SHARE, solve)
@@ -59,30 +56,33 @@ def _relax(run: Run, kept: list[Constraint], share: float, solve: Callable[[Run]
     return part.best.choice if part.best else None
 
 
-def _search(run: Run, rules: FlowRules, others: list[Constraint], guides: list[Ints]) -> None:
+def _search(run: Run, rules: FlowRules, others: list[Constraint], guide: Ints | None) -> None:
     problem, stable = run.problem, any(isinstance(rule, Stable) for rule in run.problem.constraints)
     budgets: dict[Measure, int] = {"violated_students": 0} if stable else {}
     for rule in problem.constraints:
         if isinstance(rule, Budget) and not stable:
             budgets[rule.measure] = rule.limit(problem)
     mip = Formulation(replace(problem, constraints=(*others, *[NoWaste(True)] * stable)), rules)
-    # A second objective is folded into the first at a lower weight. That is enough to guide a search.
-    first, *later = (objective.costs(problem).astype(np.int64) for objective in problem.flow_objectives[:2])
-    cost = first * (3 * int(later[0].max()) + 1) + later[0] if later else first
-    program = mip.program(Sum(np.arange(len(cost)), cost))
+    program = mip.program(guiding_total(problem))
 
     def record(finding: Finding | None) -> None:
         if finding and finding.values is not None:
             run.offer(mip.choice(finding.values))
         elif finding and finding.bound == np.inf:
             run.infeasible = True
-        elif finding and not later:
+        elif finding and len(problem.flow_objectives) == 1:
             run.prove(whole_bound(finding.bound))
         run.report("Searching over cutoffs")
 
     run.clock.check()
     clock = run.clock.share(_SEARCH_SHARE)
     task = Task(
-        program, problem.options, budgets, guides, run.settings.iterations, problem.lottery.seed % 2**32
+        program,
+        problem.options,
+        budgets,
+        da_choice(problem),
+        guide,
+        run.settings.iterations,
+        problem.lottery.seed % 2**32,
     )
     run_isolated(search_cutoffs, (task, time.time() + clock.left), clock, record)

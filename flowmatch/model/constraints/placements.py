@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import PlainValidator, TypeAdapter
+from pydantic import BeforeValidator, TypeAdapter
 
 from flowmatch.arrays import Bools, Ints, firsts, order_by, spans
 from flowmatch.market.build import as_text
@@ -41,7 +41,7 @@ def _placements(schools: Any) -> Any:
         return TypeAdapter(tuple[Placement, ...]).validate_python(value)
 
     forms = dict[str, schools] | tuple[Placement, ...]
-    return Annotated[forms, PlainValidator(parse, json_schema_input_type=forms)]
+    return Annotated[forms, BeforeValidator(parse)]
 
 
 class _Placing(Ban):
