@@ -17,9 +17,8 @@ from flowmatch.cli.options import (
     open_scenario,
     show_progress,
     split_list,
-    warn,
 )
-from flowmatch.cli.study import JobsOpt, finish, show
+from flowmatch.cli.study import JobsOpt, finish, shown
 from flowmatch.errors import InputError
 
 ModelsOpt = Annotated[
@@ -76,12 +75,11 @@ def command(
             comparison = compare(opened, **named, repeats=repeats, jobs=jobs, progress=progress)
     except DisagreementError as error:
         comparison, disagreement = error.comparison, error
-    show(comparison, as_json)
-    if out and not comparison.interrupted:
-        from flowmatch.report.saved import REPORT, save
+    with shown(comparison, as_json):
+        if out and not comparison.interrupted:
+            from flowmatch.report.saved import save
 
-        save(comparison, out, opened, overwrite=force)
-        warn(f"Wrote {out}. The report is {out / REPORT}.")
+            save(comparison, out, opened, overwrite=force)
     if disagreement:
         raise disagreement
-    finish(comparison)
+    finish(comparison, out)

@@ -1,6 +1,8 @@
 """flowmatch study"""
 
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -67,27 +69,33 @@ def command(
         warn(
             "Run the same command to resume." if out else "Nothing is kept: only a study with --out resumes."
         )
-    show(study, as_json)
-    if out and workspace and not study.interrupted:
-        from flowmatch.report.saved import REPORT, write_folder
+    with shown(study, as_json):
+        if out and workspace and not study.interrupted:
+            from flowmatch.report.saved import write_folder
 
-        write_folder(study, out, opened, overwrite=force, keep=workspace.folder)
-        workspace.clear()
-        warn(f"Wrote {out}. The report is {out / REPORT}.")
-    finish(study)
-
-
-def show(runs: "Runs", as_json: bool) -> None:
-    if as_json:
-        options.print_json(runs.to_dict())
-    else:
-        from flowmatch.report.studies import print_runs
-
-        print_runs(runs)
+            write_folder(study, out, opened, overwrite=force, keep=workspace.folder)
+            workspace.clear()
+    finish(study, out)
 
 
-def finish(runs: "Runs") -> None:
+@contextmanager
+def shown(runs: "Runs", as_json: bool) -> Iterator[None]:
+    """Prints the runs after the block that saves them, even if it fails. A closed pipe then loses nothing."""
+    try:
+        yield
+    finally:
+        if as_json:
+            options.print_json(runs.to_dict())
+        else:
+            from flowmatch.report.studies import print_runs
+
+            print_runs(runs)
+
+
+def finish(runs: "Runs", out: Path | None) -> None:
     """A run that fails is a row. Only if none has a matching is the exit status that of their failure."""
+    if out and not runs.interrupted:
+        warn(f"Saved in {out}. Open {out / 'report.html'} to read the report.")
     options.finish(runs.status, runs.interrupted)
     if runs.status in _EXITS:
         warn(next(run["error"] for run in runs.runs if run["status"] == runs.status))

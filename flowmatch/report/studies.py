@@ -36,9 +36,16 @@ def findings(runs: Runs) -> list[str]:
 def _of_variants(runs: Sequence[Row]) -> Iterator[str]:
     solved, by_name = [run for run in runs if run["metrics"]], {run["name"]: run for run in runs}
     compared = [run for run in solved if run["difference"]]
-    if solved and runs[0]["draws"] > 1:
-        same = ", the same for every run" if len({run["seed"] for run in runs}) == 1 < len(runs) else ""
-        yield f"Figures are means over {runs[0]['draws']:,} lotteries{same}."
+    if len(compared or solved) > _TOLD:
+        best = min(solved, key=lambda run: run["metrics"]["preference_index"])
+        index, unassigned = (_figure(best["metrics"][key]) for key in list(_LEAD)[:2])
+        yield (
+            f"Of all {len(solved):,} runs with a matching, {best['name']} has the least preference index: "
+            f"{index}, with {unassigned} unassigned."
+        )
+        compared.sort(key=lambda run: -run["difference"]["moves"])
+        if compared:
+            yield f"The {_TOLD} runs that move the most students follow."
     for run in compared[:_TOLD]:
         yield _against(run, by_name[run["baseline"]])
     for run in [] if compared else solved[:_TOLD]:
@@ -47,13 +54,9 @@ def _of_variants(runs: Sequence[Row]) -> Iterator[str]:
             f"{run['name']} has a preference index of {_figure(index)}. {_students(unassigned, 'is', 'are')} "
             f"unassigned, and {_students(violated, 'has', 'have')} a priority violated."
         )
-    if len(compared or solved) > _TOLD:
-        best = min(solved, key=lambda run: run["metrics"]["preference_index"])
-        index, unassigned = (_figure(best["metrics"][key]) for key in list(_LEAD)[:2])
-        yield (
-            f"Of all {len(solved):,} runs with a matching, {best['name']} has the least preference index: "
-            f"{index}, with {unassigned} unassigned."
-        )
+    if solved and runs[0]["draws"] > 1:
+        same = ", the same for every run" if len({run["seed"] for run in runs}) == 1 < len(runs) else ""
+        yield f"Figures are means over {runs[0]['draws']:,} lotteries{same}."
     if unproved := [run for run in solved if run["status"] == "feasible"]:
         names = joined([f"{run['name']} (gap {percent(run['gap'])})" for run in unproved], _TOLD)
         yield f"Best found within the limits, and not proved optimal: {names}."

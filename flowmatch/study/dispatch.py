@@ -1,7 +1,7 @@
 """Hands the missing draws to an executor in portions, and saves each portion as it ends."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from flowmatch.clock import OnProgress, Progress
 from flowmatch.study.executors import Executor
@@ -24,14 +24,17 @@ class Dispatch:
         gaps = {key: store.missing(key, draws) for key in self._jobs}
         self._waiting = deque((key, gap) for key in gaps for gap in gaps[key])
         self._portion: dict[str, int] = {}
-        #: By job, the number of draws that are not saved, and the reason if it failed.
-        self.left = {key: sum(map(len, gaps[key])) for key in gaps}
+        self._left = {key: sum(map(len, gaps[key])) for key in gaps}
+        #: The reason of each job that failed.
         self.failures: dict[str, str] = {}
         self.total = draws * len(gaps)
-        self.reused = self.total - sum(self.left.values())
+        self.reused = self.total - sum(self._left.values())
         self.solved = 0
 
-    def run(self, executor: Executor, pace: Pace, progress: OnProgress | None) -> None:
+    def run(
+        self, executor: Executor, pace: Pace, progress: OnProgress | None, meanwhile: Callable[[], None]
+    ) -> None:
+        """Solves all that is left, and calls `meanwhile` whenever the executor has its hands full."""
         running, dropped = 0, 0
         while True:
             while running < executor.slots and (task := self._next(pace)):
@@ -41,6 +44,7 @@ class Dispatch:
                 progress(Progress("Solving", done=self.reused + self.solved + dropped, total=self.total))
             if not running:
                 return
+            meanwhile()
             if finished := executor.wait():
                 running -= 1
                 task, outcome = finished
@@ -49,10 +53,10 @@ class Dispatch:
                     continue
                 if isinstance(outcome, str):
                     self.failures[key] = outcome
-                    dropped += self.left[key]
+                    dropped += self._left[key]
                     continue
                 self._store.put(key, task.draws, outcome)
-                self.left[key] -= len(task.draws)
+                self._left[key] -= len(task.draws)
                 self.solved += len(task.draws)
                 by_time = _PORTION_SECONDS * len(task.draws) / max(outcome.seconds, 1e-6)
                 by_size = _PORTION_CELLS / max(outcome.school.shape[1], 1)

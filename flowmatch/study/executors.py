@@ -63,7 +63,7 @@ class Pool:
     """
 
     def __init__(self, markets: Mapping[str, Market], workers: int) -> None:
-        self.slots = workers + 1  # With one in hand, no worker waits while a result is being saved.
+        self.slots = 2 * workers  # With tasks in hand, no worker waits while results are saved and summed.
         self._markets = markets
         self._closed = False
         self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ import numpy as np
 from flowmatch.market.market import Market
 from flowmatch.scenario import Scenario
 from flowmatch.version import __version__
+
+_SOLVING = ("market", "model", "mechanisms", "solvers", "optimize", "study")
 
 
 def tables_key(market: Market) -> str:
@@ -27,7 +31,15 @@ def job_key(scenario: Scenario, tables: str, groups: tuple[str, ...]) -> str:
     """The hash of a run. The number of threads is left out, since it changes no result."""
     model = scenario.model.model_dump(mode="json")
     settings = scenario.solver.model_dump(mode="json", exclude={"threads"})
-    return _hash(__version__, tables, scenario.market.capacity, model, settings, scenario.seed, groups)
+    return _hash(_code_key(), tables, scenario.market.capacity, model, settings, scenario.seed, groups)
+
+
+@cache
+def _code_key() -> str:
+    """The hash of the code that solves a run: an install from git changes it without a new version."""
+    package = Path(__file__).parents[1]
+    files = sorted(file for part in _SOLVING for file in (package / part).rglob("*.py"))
+    return _hash(__version__, *(file.read_text(encoding="utf-8") for file in files))
 
 
 def _hash(*parts: Any) -> str:

@@ -9,6 +9,7 @@ from itertools import product
 from typing import Any
 
 from flowmatch import limits
+from flowmatch.clock import OnProgress, Progress
 from flowmatch.errors import InputError, did_you_mean
 from flowmatch.market.groups import Groups, natural_groups
 from flowmatch.market.market import Market
@@ -83,7 +84,7 @@ def _divisions(market: Market, attributes: Sequence[str] | None) -> list[Groups]
         raise InputError(*error.problems, key=("study", "groups")) from None
 
 
-def plan(scenario: Scenario) -> Plan:
+def plan(scenario: Scenario, progress: OnProgress | None = None) -> Plan:
     """The runs of a scenario's study. An InputError lists all that is wrong with them."""
     spec = _read(scenario)
     variants = {name: changes or {} for name, changes in spec.variants.items()} or {"": {}}
@@ -91,6 +92,8 @@ def plan(scenario: Scenario) -> Plan:
     first = spec.baseline or next(iter(variants))
     made, bases, faults = Plan(scenario, spec.draws, spec.groups), _Bases(scenario), Faults()
     for point, (variant, changes) in product(points, variants.items()):
+        if progress:
+            progress(Progress("Checking the runs", done=len(made.runs), total=len(points) * len(variants)))
         name = _name(scenario, variant, point)
         # A lone variant has no other to be compared with, so its points are compared with the first.
         baseline = _name(scenario, first, point if len(variants) > 1 else points[0])

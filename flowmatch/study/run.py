@@ -16,7 +16,7 @@ from flowmatch.errors import InputError
 from flowmatch.scenario import Scenario
 from flowmatch.scenario.document import Node
 from flowmatch.scenario.run import ScenarioLike, prepare
-from flowmatch.study.collect import chances_fit, collect
+from flowmatch.study.collect import Collector
 from flowmatch.study.dispatch import Dispatch
 from flowmatch.study.executors import Executor, Pool, Serial
 from flowmatch.study.plan import Plan, plan
@@ -40,7 +40,7 @@ def run_study(
     work. `scheduler` is the address of a Dask cluster to use instead. Finished draws are saved in the
     folder `store`, and those found there are not solved again.
     """
-    made = plan(prepare(scenario))
+    made = plan(prepare(scenario), progress)
     fields = carry_out(made, jobs, scheduler, store, progress)
     fields["record"]["scenario"]["study"] = with_full_paths(made.scenario.node(["study"]), made.inputs)
     return Study(kind="study", **fields)
@@ -71,24 +71,29 @@ def carry_out(
     with ExitStack() as stack:
         store = Store(Path(folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="flowmatch-"))))
         work = Dispatch((run.job for run in made.runs), made.draws, store)
+        collector = Collector(made, store, work, assignments=assignments)
         if left := work.total - work.reused:
             workers = min(jobs or cores, left)
             threads = 1 if scheduler else max(1, cores // workers)
             try:
                 with closing(_executor(made, jobs or cores, workers, scheduler)) as executor:
-                    work.run(executor, Pace(threads, _repays_compiling(made)), progress)
-            except KeyboardInterrupt:
-                interrupted = True
-        chances = chances_fit(made)
-        runs, tables = collect(made, store, work, progress, chances=chances, assignments=assignments)
+                    work.run(executor, Pace(threads, _repays_compiling(made)), progress, collector.catch_up)
+            except KeyboardInterrupt:  # It may have come in the middle of a sum, so they all start again.
+                interrupted, collector = True, Collector(made, store, work, assignments=assignments)
+        collector.finish(progress)
     notes = list(made.notes)
-    if not chances:
+    if not collector.chances:
         notes.append(
             "The table of each student's chances is left out: runs x students is past the limit of "
             f"{limits.MAX_STUDY_STUDENT_ROWS:,}. Study fewer runs to get it."
         )
     fields = describe(made.scenario, made.inputs, began, solved=work.solved, reused=work.reused)
-    return fields | {"runs": runs, "details": tables, "notes": notes, "interrupted": interrupted}
+    return fields | {
+        "runs": collector.rows,
+        "details": collector.tables,
+        "notes": notes,
+        "interrupted": interrupted,
+    }
 
 
 def describe(scenario: Scenario, inputs: Mapping[str, str], began: float, **more: int) -> dict[str, Any]:

@@ -45,17 +45,16 @@ class Trial:
     measures: list[dict[str, float]] = field(default_factory=list)
     peak_bytes: int = 0
     #: The status and the reason, if it stopped without a result.
-    failure: tuple[str, str] = ("interrupted", "Ctrl-C came before it was finished.")
+    failure: tuple[str, str] | None = None
 
     def row(self, seed: int) -> Row:
-        status, reason = self.failure
         if self.results:
             row = dict(self.results[0])
             row["error"] = None if row["metrics"] else no_matching(row)
-            if status == "crashed":
-                row["notes"] = [*row["notes"], f"Repeat {len(self.results) + 1} failed. {reason}"]
+            if self.failure:
+                row["notes"] = [*row["notes"], f"Repeat {len(self.results) + 1} failed. {self.failure[1]}"]
         else:
-            row = empty_result(status, self.settings.name, seed, reason) | {"assignment": None}
+            row = empty_result(self.settings.name, seed, *self.failure or ()) | {"assignment": None}
         totals = [one["total_seconds"] for one in self.measures]
         first = self.measures[0] if totals else {}
         times = {key: median([one[key] for one in self.measures]) for key in _TIMES if key in first}
@@ -126,9 +125,11 @@ def _watching_memory(trial: Trial, pid: int) -> Iterator[None]:
     stop, process = threading.Event(), psutil.Process(pid)
 
     def watch() -> None:
+        family, due = [process], 0.0
         while not stop.wait(0.02):
             with suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
+                if time.monotonic() > due:  # Listing processes is slow enough to disturb the timing.
+                    family, due = [process, *process.children(recursive=True)], time.monotonic() + 0.1
                 trial.peak_bytes = max(trial.peak_bytes, sum(one.memory_info().rss for one in family))
 
     watcher = threading.Thread(target=watch, daemon=True)

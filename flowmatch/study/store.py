@@ -21,21 +21,23 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._spans: dict[str, set[range]] = {}
+        self._found: dict[str, list[tuple[int, int]]] = {}
+        #: By job, the sound files, each under the first draw that is to be read from it.
+        self._spans: dict[str, dict[int, range]] = {}
         folder.mkdir(parents=True, exist_ok=True)
         for file in folder.iterdir():
             if named := _BLOCK.fullmatch(file.name):
-                self._spans.setdefault(named[1], set()).add(range(int(named[2]), int(named[3])))
+                self._found.setdefault(named[1], []).append((int(named[2]), int(named[3])))
 
     def missing(self, key: str, draws: int) -> list[range]:
-        """The draws that are still to be done. A file that is damaged counts for nothing."""
-        self._spans[key] = {span for span in self._spans.get(key, ()) if _sound(self._file(key, span))}
+        """Opens a job, and gives the draws that are still to be done. A damaged file counts for nothing."""
         gaps, reached = [], 0
-        for span in [*self._in_order(key), range(draws, draws)]:
-            if reached < min(span.start, draws):
-                gaps.append(range(reached, min(span.start, draws)))
-            reached = max(reached, span.stop)
-        return gaps
+        self._spans[key] = {}
+        for first, end in sorted(self._found.get(key, ())):
+            if max(first, reached) < min(end, draws) and _sound(self._file(key, range(first, end))):
+                gaps.append(range(reached, first))
+                self._spans[key][max(first, reached)], reached = range(first, end), end
+        return [gap for gap in (*gaps, range(reached, draws)) if gap]
 
     def put(self, key: str, span: range, block: Block) -> None:
         file = self._file(key, span)
@@ -53,23 +55,20 @@ class Store:
         finally:
             with suppress(OSError):
                 draft.unlink()
-        self._spans.setdefault(key, set()).add(span)
+        self._spans[key][span.start] = span
 
-    def read(self, key: str, draws: int) -> Iterator[Draw]:
-        """The first `draws` draws in order, one file in memory at a time. None may be missing."""
+    def read(self, key: str) -> Iterator[Draw | None]:
+        """A job's draws in order, one file in memory at a time; None for as long as the next is not saved."""
         reached = 0
-        for span in self._in_order(key):
-            if wanted := range(reached - span.start, min(span.stop, draws) - span.start):
+        while True:
+            if span := self._spans[key].get(reached):
                 with np.load(self._file(key, span)) as saved:
                     rows = json.loads(saved["rows"].tobytes())
                     block = Block(rows, saved["school"], saved["cost"], saved["groups"])
-                yield from map(block.draw, wanted)
-                reached += len(wanted)
-            if reached == draws:
-                return
-
-    def _in_order(self, key: str) -> list[range]:
-        return sorted(self._spans.get(key, ()), key=lambda span: (span.start, span.stop))
+                yield from map(block.draw, range(reached - span.start, len(span)))
+                reached = span.stop
+            else:
+                yield None
 
     def _file(self, key: str, span: range) -> Path:
         return self.folder / f"{key}-{span.start}-{span.stop}.npz"

@@ -20,7 +20,9 @@ _SCHOOL_CHANGES = ("enrolled_change", "moved_in", "moved_out", "winners", "loser
 _GROUP_CHANGES = ("winners", "losers", "moves", *(f"{key}_change" for key in GROUP_METRICS[1:]))
 
 
-def empty_result(status: str, solver: str, seed: int, error: str) -> Row:
+def empty_result(
+    solver: str, seed: int, status: str = "interrupted", error: str = "Ctrl-C came before it was finished."
+) -> Row:
     """The keys of `Result.to_dict` for a run that has no result, and the reason."""
     known = {"format": FORMAT, "status": status, "solver": solver, "route": None, "seed": seed}
     rest = {"objectives": {}, "interrupted": status == "interrupted", "notes": [], "metrics": None}
@@ -61,7 +63,7 @@ class Summary:
         self._groups = Tally(len(GROUP_METRICS), len(self._labels))
         self._group_changes = Tally(len(_GROUP_CHANGES), len(self._labels))
 
-    def add(self, draw: Draw, baseline: Draw | None) -> None:
+    def add(self, draw: Draw, baseline: Draw | None = None) -> None:
         row, metrics = draw.row, draw.row["metrics"]
         self._statuses[row["status"]] += 1
         self._first = self._first or row
@@ -131,7 +133,9 @@ class Summary:
             means = dict(zip(keys, plain(self._changes.mean), strict=True))
             row["difference"] = {key: means[key] for key in kept}
             if self._draws > 1:
-                ends = _pairs(keys, self._changes.interval)
+                low, high = self._changes.interval
+                low[: len(OUTCOMES)] = np.maximum(low[: len(OUTCOMES)], 0)
+                ends = _pairs(keys, (low, high))
                 row["difference_intervals"] = {key: ends[key] for key in kept if key in ends}
         if self._paired and len(self._pairing.students) < len(self._market.students):
             shared = len(self._pairing.students)

@@ -54,7 +54,7 @@ def until(condition, seconds=60):
     end = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < end, "it never happened"
-        time.sleep(0.01)
+        time.sleep(0.05)
     return value
 
 

@@ -43,18 +43,18 @@ def workers(scheduler, tmp_path_factory):
 
 
 def test_a_worker_killed_midway_loses_nothing(tmp_path, scheduler, workers):
-    path, killed = write(tmp_path, draws=20), []
+    path, killed = write(tmp_path, draws=4), []
     scenario = load(path)
     path.unlink()  # The workers can have nothing from a disk.
 
     def kill_one(progress):
         busy = [one.name for one in list(scheduler.scheduler.workers.values()) if one.processing]
-        if progress.stage == "Solving" and progress.done >= 10 and busy and not killed:
+        if progress.stage == "Solving" and progress.done >= 4 and busy and not killed:
             killed.append(progress.done)
             workers[busy[0]].kill()
 
     study = run_study(scenario, scheduler=scheduler.scheduler_address, progress=kill_one)
-    assert killed[0] < 180 and len(scheduler.scheduler.workers) == 1
+    assert killed[0] < 36 and len(scheduler.scheduler.workers) == 1
     serial = run_study(scenario, jobs=1)
     assert (study.runs, study.tables()) == (serial.runs, serial.tables())
 
@@ -68,10 +68,13 @@ def test_a_worker_killed_midway_loses_nothing(tmp_path, scheduler, workers):
 
 def test_a_scheduler_that_goes_away_is_an_error_and_no_hang(tmp_path, scheduler, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+
+    def close(progress):
+        if progress.stage == "Solving":
+            scheduler.close()
+
     with pytest.raises(SolverError, match="was lost"):
-        run_study(
-            write(tmp_path), scheduler=scheduler.scheduler_address, progress=lambda _: scheduler.close()
-        )
+        run_study(write(tmp_path), scheduler=scheduler.scheduler_address, progress=close)
 
 
 def test_no_scheduler_and_no_dask_are_clear_errors(tmp_path, monkeypatch):

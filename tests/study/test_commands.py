@@ -67,6 +67,15 @@ def test_a_folder_repeats_its_run_with_the_files_of_its_variants(tmp_path, capsy
     assert [one["metrics"] for one in again["runs"]] == [one["metrics"] for one in first["runs"]]
 
 
+def test_the_folder_is_saved_although_nobody_reads_the_output(tmp_path, capsys, monkeypatch):
+    def closed(_):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("flowmatch.cli.options.print_json", closed)
+    run(capsys, "study", write(tmp_path, TWO, draws=1), "--jobs", 1, "--out", tmp_path / "out", "--json")
+    assert len(load_result(tmp_path / "out").runs) == 2
+
+
 def test_roths_market_under_two_models(tmp_path, capsys):
     code, out, _ = run(
         capsys, "compare", write(tmp_path, "", market=ROTH), "--models", "sosm,eadam", "--jobs", 1

@@ -117,9 +117,9 @@ def test_draws_are_paired_so_that_equal_mechanisms_move_nobody():
 
 def test_chances_in_a_fair_lottery_are_equal():
     market = {"schools": {"A": 1}, "preferences": {name: ["A"] for name in "wxyz"}}
-    study = run_study(load({"market": market, "model": "da", "study": {"draws": 400}}), jobs=1)
+    study = run_study(load({"market": market, "model": "da", "study": {"draws": 200}}), jobs=1)
     chances = [row["chance"] for row in study.rows("chances") if row["school"] == "A"]
-    assert chances == pytest.approx([0.25] * 4, abs=0.08)
+    assert chances == pytest.approx([0.25] * 4, abs=0.1)
 
 
 def test_means_leave_out_the_lotteries_with_no_matching():

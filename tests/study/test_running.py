@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import pytest
 from flowmatch import jit
 from flowmatch.report.saved import load_result
 from flowmatch.scenario import load
-from flowmatch.study import executors, work
+from flowmatch.study import executors, fingerprint, work
 from flowmatch.study.run import run_study
 from tests.study.cases import STUDY, alive, run, town, until, workers, write
 
@@ -21,10 +22,10 @@ LONG = "model: da\nstudy: {variants: {single: , multiple: {model.lottery: multip
 
 
 def test_workers_give_the_serial_tables_although_one_is_killed(tmp_path):
-    scenario, killed = load(write(tmp_path, draws=12)), []
+    scenario, killed = load(write(tmp_path, draws=4)), []
 
     def kill_one(progress):
-        if progress.done >= 4 and not killed:
+        if progress.stage == "Solving" and progress.done >= 4 and not killed:
             killed.append(workers()[0])
             killed[0].kill()
 
@@ -65,6 +66,27 @@ def test_crashed_and_infeasible_runs_are_rows_and_only_a_crash_is_tried_again(tm
     _, data, err = run(capsys, *words)
     assert data["runs"][2]["status"] == "optimal"
     assert "Solved 1 and reused 7" in err
+
+
+def test_a_run_stands_alone_if_its_baseline_fails_midway(tmp_path, monkeypatch):
+    def solve(market, model, settings, seed, real=work.solve):
+        return 1 / 0 if model.lottery is None and seed else real(market, model, settings, seed)
+
+    path = write(tmp_path, PLAIN.replace("baseline: today", "baseline: efficient"), draws=3)
+    whole = run_study(path, jobs=1)
+    monkeypatch.setattr(work, "solve", solve)
+    study = run_study(path, jobs=1)
+    assert (study["efficient"]["status"], study["today"]["difference"]) == ("crashed", None)
+    assert study["today"]["metrics"] == whole["today"]["metrics"]
+
+
+def test_saved_portions_that_overlap_count_each_draw_once(tmp_path):
+    for name, steps in (("one", (3, 6)), ("other", (2, 5))):
+        for draws in steps:
+            run_study(write(tmp_path, LONG, draws), jobs=1, store=tmp_path / name)
+    shutil.copytree(tmp_path / "other", tmp_path / "one", dirs_exist_ok=True)
+    study = run_study(write(tmp_path, LONG, 7), jobs=1, store=tmp_path / "one")
+    assert (study.record["solved"], study.tables()) == (2, run_study(tmp_path / "town.yaml", jobs=1).tables())
 
 
 def test_resuming_solves_only_what_is_missing_or_changed(tmp_path):
@@ -116,10 +138,11 @@ def test_a_stopped_study_leaves_no_process_and_resumes(tmp_path, capsys, monkeyp
     until(lambda: not alive(children))
     assert not out.exists()
 
-    write(tmp_path, LONG, draws=60)
+    write(tmp_path, LONG, draws=20)
+    fingerprint._code_key.cache_clear()  # The source may have been edited since this process hashed it.
     assert run(capsys, *words, "--jobs", 1)[0] == 0
     resumed = load_result(out)
-    assert resumed.record["reused"] >= 2 and resumed.record["solved"] == 120 - resumed.record["reused"]
+    assert resumed.record["reused"] >= 2 and resumed.record["solved"] == 40 - resumed.record["reused"]
     assert resumed.tables() == run_study(path, jobs=1).tables()
     assert not store.exists()
 
@@ -140,12 +163,12 @@ def test_a_run_cut_short_by_ctrl_c_is_not_saved_as_finished(tmp_path, monkeypatc
 def test_a_long_study_of_a_small_market_compiles_and_gives_the_same(tmp_path, monkeypatch):
     path, sizes = write(tmp_path, LONG, draws=5), []
     interpreted = run_study(path, jobs=1)
-    monkeypatch.setattr(jit, "compile_from", 1000)
+    monkeypatch.setattr(jit, "compile_from", 120)
     monkeypatch.setattr(
         work, "solve", lambda *given, real=work.solve: sizes.append(jit.compile_from) or real(*given)
     )
-    longer = run_study(load(path, overrides={"study.draws": 300}), jobs=1, store=tmp_path / "store")
-    assert (set(sizes), jit.compile_from, longer.record["solved"]) == ({0}, 1000, 600)
+    longer = run_study(load(path, overrides={"study.draws": 40}), jobs=1, store=tmp_path / "store")
+    assert (set(sizes), jit.compile_from, longer.record["solved"]) == ({0}, 120, 80)
     assert run_study(path, jobs=1, store=tmp_path / "store").tables() == interpreted.tables()
 
 

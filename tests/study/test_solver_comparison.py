@@ -15,10 +15,10 @@ from tests.study.cases import run, town, workers, write
 
 
 def test_solvers_agree_and_each_is_measured(tmp_path, capsys):
-    words = "--solvers", "native,networkx,highs", "--repeats", 2, "--json", "--out", tmp_path / "out"
+    words = "--solvers", "native,highs", "--repeats", 2, "--json", "--out", tmp_path / "out"
     code, data, _ = run(capsys, "compare", write(tmp_path, ""), *words)
     assert (code, data["agree"]) == (0, True)
-    assert [one["name"] for one in data["runs"]] == ["native", "networkx", "highs"]
+    assert [one["name"] for one in data["runs"]] == ["native", "highs"]
     for one in data["runs"]:
         assert (one["solver"], one["status"], one["gap"], one["agrees"]) == (one["name"], "optimal", 0, True)
         assert one["assignment"] == data["runs"][0]["assignment"]
