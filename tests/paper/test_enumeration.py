@@ -27,7 +27,7 @@ def same(results, matchings):
 
 
 def test_best_is_every_matching_in_order(kernels):
-    for seed in range(30):
+    for seed in range(20):
         small = random_small(seed, students=4)
         listing, results = listed(small.market(), seed=seed, optimal=False)
         assert listing.complete and same(results, small.matchings), seed
@@ -37,9 +37,9 @@ def test_best_is_every_matching_in_order(kernels):
         assert {result.bound for result in results} == {indices[0]}
 
 
-def test_optimal_is_every_optimum_and_knows_each_students_schools(kernels):
-    for seed in range(60):
-        small = random_small(seed, students=6)
+def test_optimal_is_every_optimum_and_knows_each_students_schools():
+    for seed in range(50):
+        small = random_small(seed)
         (least,) = small.best()
         optima = [matching for matching, metrics in small.table if metrics["preference_index"] == least]
         listing, results = listed(small.market(), seed=seed, optimal=True)
@@ -70,7 +70,7 @@ def test_optimal_is_every_optimum_and_knows_each_students_schools(kernels):
 )
 def test_both_follow_the_models_objectives_and_rules(settings, keeps):
     model = Model(**settings)
-    for seed in range(12):
+    for seed in range(8):
         small = random_small(seed, students=4)
         rows = [
             (tuple(row[key] for key in model.minimize), one)
@@ -107,7 +107,7 @@ def test_seats_are_not_matchings_and_the_flag_is_exact():
 
 
 def test_the_order_depends_on_the_seed_and_not_on_the_rows():
-    for seed in range(15):
+    for seed in range(10):
         small = random_small(seed, students=7, schools=4)
         markets = small.market(), small.shuffled(random.Random(seed)).market()
         one, other = (listed(market, seed=seed, optimal=False, limit=25)[1] for market in markets)

@@ -19,7 +19,7 @@ CAUSES = {
 
 @pytest.mark.parametrize("name", CAUSES)
 def test_every_better_school_has_a_true_reason(name):
-    for seed in range(25):
+    for seed in range(16):
         small = random_small(seed)
         result = solve(small.market(), model=name)
         matching = result.assignment

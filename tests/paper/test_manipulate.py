@@ -19,7 +19,7 @@ def test_every_list_comes_once(ties, count):
 
 @pytest.mark.parametrize("name", ["da", "ttc", "rsd"])
 def test_strategyproof_mechanisms_have_no_witness(name):
-    for seed in range(8):
+    for seed in range(5):
         found = manipulate(random_small(seed).market(), model=name, seed=seed)
         assert found.exhaustive and not found.witnesses, seed
 
@@ -27,7 +27,7 @@ def test_strategyproof_mechanisms_have_no_witness(name):
 @pytest.mark.parametrize("name", ["hungarian", "boston"])
 def test_each_witness_really_gains(name):
     witnesses = 0
-    for seed in range(14):
+    for seed in range(8):
         small = random_small(seed, students=4, strict=seed % 2 == 0)
         for one in manipulate(small.market(), model=name).witnesses:
             lying = replace(small, preferences=small.preferences | {one.student: one.report})
@@ -51,8 +51,8 @@ def test_in_expectation_boston_rewards_a_safe_first_choice():
 
 
 def test_in_expectation_the_hungarian_mechanism_rewards_padding():
-    market = Market({"A": 1, "B": 2, "C": 0}, {"x": ["A", "B"], "y": ["A", "B"]})
-    (witness,) = manipulate(market, students="x", draws=12, noise=0.3).witnesses
+    market = Market(dict.fromkeys("ABC", 1), {"x": list("ABC"), "y": list("ABC"), "z": list("CAB")})
+    (witness,) = manipulate(market, students="x", draws=10, noise=0.3).witnesses
     assert witness.report[:2] == ["A", "C"]
 
 

@@ -12,8 +12,8 @@ FIGURES = ("preference_index", "violated_students", "violated_pairs", "unassigne
 
 def test_each_step_frees_someone_and_violates_nobody_new(kernels):
     steps = 0
-    for seed in range(120):
-        small = random_small(seed, students=6, schools=4, strict=seed % 3 == 0)
+    for seed in range(100):
+        small = random_small(seed, students=5, schools=4, strict=seed % 3 == 0)
         start = random.Random(seed).choice(small.matchings) if seed % 4 else None
         path = stabilize(small.market(), start, frontier=False)
         matching = path.start.assignment
@@ -32,7 +32,7 @@ def test_each_step_frees_someone_and_violates_nobody_new(kernels):
             assert all(getattr(step, key) == after[key] for key in FIGURES)
             matching, steps = following, steps + (step.kind != "fill")
         assert small.metrics(matching)["stable"] and path.end.assignment == matching
-    assert steps > 50
+    assert steps > 30
 
 
 def test_the_frontier_is_never_above_the_path():

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmatch.arrays import Bools, Ints
+from flowmatch.jit import lean
 from flowmatch.market.options import Options
 
 INDEX, STUDENTS, PAIRS, UNASSIGNED, MOVERS = range(5)  # The entries of `State.totals`.
@@ -29,13 +30,16 @@ class State(NamedTuple):
     slot: Ints  # The option's place in `queue`.
     violated: Bools
     queue: Ints  # The options at real schools, by school and priority.
-    queue_start: Ints  # this and the next two: by school
+    queue_start: Ints  # this and the next three: by school
     room: Ints
     last: Ints  # The slot of the student of lowest priority; one before the school's first if it is empty.
+    counted: Ints  # What `last` was when the violations were counted.
     choice: Ints  # this and the next two: by student
     violations: Ints
     origin: Ints  # The option held before this step, or -1 for those who have not moved in it.
     movers: Ints  # Those who have, in order.
+    before: Ints  # Once the step is closed: the old options of those whom it moved, and their new ones.
+    after: Ints
     totals: Ints
 
 
@@ -56,20 +60,25 @@ def state_of(options: Options, capacity: Ints) -> State:
         queue_start=queue_start,
         room=np.array(capacity),
         last=queue_start[:-1] - 1,
+        counted=queue_start[:-1] - 1,
         choice=options.unassigned.copy(),
         violations=np.zeros(count, np.int64),
         origin=np.full(count, -1),
         movers=np.zeros(count, np.int64),
+        before=np.zeros(count, np.int64),
+        after=np.zeros(count, np.int64),
         totals=np.array([options.cost[options.unassigned].sum(), 0, 0, count, 0], np.int64),
     )
 
 
+@lean
 def take_options(state: State, options: Ints) -> None:
     """Moves each student to their option in `options`."""
     for option in options:
         _move(state, option)
 
 
+@lean
 def fill_seats(state: State, schools: Ints) -> None:
     """Gives away every empty seat that someone wants."""
     for school in schools:
@@ -77,6 +86,7 @@ def fill_seats(state: State, schools: Ints) -> None:
             pass
 
 
+@lean
 def repair(state: State, student: int) -> None:
     """Makes the moves for a violated student. No empty seat may be wanted."""
     nowhere, home = len(state.room), state.school[state.choice[student]]
@@ -103,9 +113,9 @@ def _wanted(state: State, option: int) -> bool:
     return state.cost[option] < state.cost[state.choice[state.student[option]]]
 
 
-def _first_claimant(state: State, school: int) -> int:
-    """The option of highest priority at a school among those who want it, or -1."""
-    for slot in range(state.queue_start[school], state.queue_start[school + 1]):
+def _first_claimant(state: State, school: int, end: int) -> int:
+    """The option of highest priority at a school among those who want it, before the slot `end`; or -1."""
+    for slot in range(state.queue_start[school], end):
         if _wanted(state, state.queue[slot]):
             return state.queue[slot]
     return -1
@@ -119,7 +129,7 @@ def _has_claim(state: State, option: int, admitted_before: int) -> bool:
         return tier < _cutoff(state, school)
     if tier <= admitted_before:
         return True
-    rival = _first_claimant(state, school)
+    rival = _first_claimant(state, school, state.slot[option])
     return rival < 0 or tier <= state.tier[rival]
 
 
@@ -127,7 +137,7 @@ def _pass_vacancy(state: State, school: int) -> bool:
     """Fills one empty seat, then the seat which that empties, and so on. Whether anyone moved."""
     moved = False
     while school < len(state.room) and state.room[school] > 0:
-        option = _first_claimant(state, school)
+        option = _first_claimant(state, school, state.queue_start[school + 1])
         if option < 0:
             break
         school = state.school[state.choice[state.student[option]]]
@@ -158,24 +168,37 @@ def _move(state: State, option: int) -> None:
             state.last[left] -= 1
 
 
-def close_step(state: State) -> tuple[Ints, Ints]:
-    """Recounts the violations that the moves may have changed. The movers' old options, and their new."""
-    before, after = np.empty(state.totals[MOVERS], np.int64), np.empty(state.totals[MOVERS], np.int64)
-    touched, count = np.zeros(len(state.room) + 1, np.bool_), 0
-    for student in state.movers[: state.totals[MOVERS]]:
-        before[count], after[count], state.origin[student] = state.origin[student], state.choice[student], -1
-        if before[count] != after[count]:
-            touched[state.school[before[count]]] = touched[state.school[after[count]]] = True
+@lean
+def close_step(state: State) -> int:
+    """Recounts the violations that the moves changed. How many moved: see `before` and `after`."""
+    count = 0
+    for mover in range(state.totals[MOVERS]):
+        student = state.movers[mover]
+        before, after, state.origin[student] = state.origin[student], state.choice[student], -1
+        if before != after:
+            state.before[count], state.after[count] = before, after
             count += 1
             for option in range(state.start[student], state.start[student + 1]):
-                _recount(state, option, _cutoff(state, state.school[option]))
+                if state.violated[option] or option < after:
+                    _recount(state, option, _cutoff(state, state.school[option]))
+            _recount_school(state, state.school[before])
+            _recount_school(state, state.school[after])
     state.totals[MOVERS] = 0
-    for school in range(len(state.room)):
-        if touched[school]:
-            cutoff = _cutoff(state, school)
-            for slot in range(state.queue_start[school], state.queue_start[school + 1]):
-                _recount(state, state.queue[slot], cutoff)
-    return before[:count], after[:count]
+    return count
+
+
+def _recount_school(state: State, school: int) -> None:
+    """Of those who did not move, only applicants between the old cutoff and the new one are affected."""
+    if school == len(state.room):
+        return
+    slot, state.counted[school] = state.counted[school], state.last[school]
+    old = state.tier[state.queue[slot]] if slot >= state.queue_start[school] else -1
+    cutoff, slot = _cutoff(state, school), max(slot, state.last[school])
+    while old != cutoff and slot >= state.queue_start[school]:
+        if state.tier[state.queue[slot]] < min(old, cutoff):
+            break
+        _recount(state, state.queue[slot], cutoff)
+        slot -= 1
 
 
 def _recount(state: State, option: int, cutoff: int) -> None:

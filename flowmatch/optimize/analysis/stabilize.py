@@ -183,7 +183,8 @@ def _steps(matching: Matching, seed: int) -> Iterator[Step]:
 
     def apply(kernel: Callable[..., None], argument: Any) -> tuple[Ints, Ints]:
         compiled(kernel, size)(state, argument)
-        return compiled(kernels.close_step, size)(state)
+        moved = compiled(kernels.close_step, size)(state)
+        return state.before[:moved].copy(), state.after[:moved].copy()
 
     apply(kernels.take_options, options.choice(matching.school))
     held, schools = matching.school.copy(), np.array([*market.schools, None], object)

@@ -45,6 +45,8 @@ def flow_problem(
             f"The list goes by {' and '.join(design.minimize[:leading])} alone, and sets aside the model's "
             f"{' and '.join(later)}."
         )
+    elif design.minimize != Model().minimize:
+        notes.append(f"The list goes by the model's {' and then '.join(design.minimize)}.")
     model = design.model_copy(update={"minimize": design.minimize[:leading], "place_unassigned": False})
     try:
         problem = pose(market, model, settings, seed, Clock())
