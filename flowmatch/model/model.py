@@ -6,6 +6,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    TypeAdapter,
     WithJsonSchema,
     create_model,
     field_validator,
@@ -48,6 +49,18 @@ else:
     )
 
 
+class Afterwards(Spec):
+    """Where students may be placed after the matching."""
+
+    same: str
+    """An attribute of both students and schools, such as grade, in which the two must agree."""
+
+
+def _parse_afterwards(value: Any) -> Any:
+    kind = Afterwards if isinstance(value, dict | Afterwards) else bool
+    return TypeAdapter(kind).validate_python(value)
+
+
 class Design(Spec):
     """What models and mechanisms share."""
 
@@ -60,7 +73,7 @@ class Design(Spec):
     precedence: Precedence | None = None
     """The order in which seats are dealt: reserves_first (default), open_first, or names and `open`."""
 
-    place_unassigned: bool = False
+    place_unassigned: Annotated[bool | Afterwards, BeforeValidator(_parse_afterwards)] = False
     """Afterwards, puts students whom their lists leave out into the remaining seats, marked as such."""
 
     @model_validator(mode="before")

@@ -10,24 +10,16 @@ from flowmatch.arrays import Ints
 from flowmatch.clock import OutOfTimeError
 from flowmatch.model.constraints.base import Ban, Constraint, Ladder, StudentRule, mask, named
 from flowmatch.model.formulation import Formulation
-from flowmatch.model.objectives import FlowObjective, Objective
+from flowmatch.model.objectives import FlowObjective, Objective, PreferenceIndex
 from flowmatch.model.problem import Problem, Solution
 from flowmatch.model.program import Sum
 from flowmatch.optimize.pose import dotted
 from flowmatch.optimize.run import Run
 
 _TRIAL_SHARE = 0.3  # Of the time left, so that one hard question cannot use it all.
+_ANY_VALUE = 2**62  # As a bound, it makes every matching good enough.
 
 Rules = Sequence[Constraint]
-
-
-class _Anything(FlowObjective):
-    """The objective of a question that only asks whether there is a matching."""
-
-    key = "anything"
-
-    def costs(self, problem: Problem) -> Ints:
-        return np.zeros(len(problem.options), np.int8)
 
 
 class _Exempted(Objective):
@@ -96,21 +88,27 @@ class _Inquiry:
         self.relaxations: dict[Constraint, dict[str, Any]] = {}
         self.doubts = 0  # Questions that ran out of time.
 
-    def trial(self, rules: Rules, objective: Objective) -> Run:
+    def trial(self, rules: Rules, objective: Objective | None = None) -> Run:
+        """The run of these rules alone. Without an objective, it ends at its first matching."""
         self.run.clock.check()
         self.run.clock.report("Looking for the rules that conflict")
         problem = self.run.problem
-        enablers = (rule for rule in problem.constraints if not rule.restricts)
-        question = replace(problem, objectives=(objective,), constraints=(*rules, *enablers))
-        trial = self.run.aside(question, _TRIAL_SHARE, self.solve)
+        constraints = (*rules, *(rule for rule in problem.constraints if not rule.restricts))
+        question = replace(problem, objectives=(objective or PreferenceIndex(),), constraints=constraints)
+
+        def solve(trial: Run) -> None:
+            trial.prove(0 if objective else _ANY_VALUE)
+            self.solve(trial)
+
+        trial = self.run.aside(question, _TRIAL_SHARE, solve)
         self.doubts += not trial.done
         return trial
 
     def fails(self, rules: Rules) -> bool:
-        return bool(rules) and self.trial(rules, _Anything()).infeasible
+        return bool(rules) and self.trial(rules).infeasible
 
     def works(self, rules: Rules) -> bool:
-        return not rules or self.trial(rules, _Anything()).best is not None
+        return not rules or self.trial(rules).best is not None
 
     def narrow(self) -> None:
         """Tries the likely and the cheap sets first. Then drops rules in ever smaller batches."""

@@ -18,6 +18,10 @@ from flowmatch.solvers.isolate import run_isolated
 _EARLY_STAGE_SHARE = 0.7  # Of the time left, so that later objectives are not wholly neglected.
 
 
+class NeedlessError(Exception):
+    """Stops a solver that does not know that the best answer has met a bound from elsewhere."""
+
+
 def solve_mip(run: Run, rules: FlowRules, solver: ProgramSolver, *, warm: bool, cores: bool = False) -> None:
     """Optimises the open objectives in order. With `warm`, the solver starts from the run's best answer.
 
@@ -34,7 +38,7 @@ def solve_mip(run: Run, rules: FlowRules, solver: ProgramSolver, *, warm: bool, 
         # A first objective such as `unassigned` has so many optima that its core is the whole program.
         task = Cores(mip.program(guiding_total(problem)), len(problem.options), settings.iterations, rounds=1)
         run_isolated(
-            solve_cores, (task, time.time() + run.clock.left), run.clock, partial(_record, run, mip, None)
+            solve_cores, (task, time.time() + run.clock.left), run.clock, partial(record, run, mip, None)
         )
     for stage, objective in enumerate(problem.objectives):
         total = objective.total(mip)
@@ -56,7 +60,7 @@ def _solve_stage(
     run: Run, mip: Formulation, total: Sum, stage: int, solver: ProgramSolver, warm: bool, cores: bool
 ) -> None:
     settings, options, began = run.settings, len(run.problem.options), run.clock.elapsed
-    program, record = mip.program(total), partial(_record, run, mip, stage)
+    program, listen = mip.program(total), partial(record, run, mip, stage)
     run.stats |= program.size
     run.stats["build_seconds"] += run.clock.elapsed - began
     run.clock.check()
@@ -64,19 +68,21 @@ def _solve_stage(
     clock = run.clock.share(_EARLY_STAGE_SHARE if hurried else 1.0)
     if cores:
         task = Cores(program, options, settings.iterations, run.best.values[stage] if run.best else math.inf)
-        run_isolated(solve_cores, (task, time.time() + clock.left), clock, record)
+        run_isolated(solve_cores, (task, time.time() + clock.left), clock, listen)
     if not run.done and run.settled <= stage and clock.left:
         start = (
             np.bincount(run.best.choice, minlength=options).astype(float)
             if run.best and (warm or stage)
             else None
         )
-        solver.solve_program(program, Effort(start, settings.iterations, settings.cores), clock, record)
+        solver.solve_program(program, Effort(start, settings.iterations, settings.cores), clock, listen)
 
 
-def _record(run: Run, mip: Formulation, stage: int | None, finding: Finding | None) -> None:
-    """Without a stage, the program's objective is none of the model's, so its bounds say nothing."""
+def record(run: Run, mip: Formulation, stage: int | None, finding: Finding | None) -> None:
+    """Takes a solver's news. Without a stage, its objective is not the model's, so its bounds say nothing."""
     finding = finding or Finding()
+    if run.done and finding.values is None and not finding.bound:
+        raise NeedlessError
     if finding.values is not None:
         run.accept(mip.choice(finding.values))
     if math.isinf(finding.bound):

@@ -16,6 +16,7 @@ from flowmatch.model.costs import Tariff
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Design, Model
 from flowmatch.model.problem import Problem
+from flowmatch.optimize.afterwards import kinds
 from flowmatch.optimize.settings import SolverSettings
 
 Key = tuple[str | int, ...]
@@ -49,6 +50,7 @@ def rule_errors(market: Market, design: Design) -> list[InputError]:
     if isinstance(design, Model) and (design.costs or design.weights):
         tariff = partial(Tariff.of, costs=design.costs, weights=design.weights)
         attempt(tariff, ("model", "weights" if design.weights else "costs"))
+    attempt(partial(kinds, design=design), ("model", "place_unassigned"))
     attempt(partial(_check_baseline, design=design), _BASELINE)
     return errors
 

@@ -144,7 +144,11 @@ class _Cutter:
         loose, best, shares = self._held_by(guide), math.inf, [0.0, 1.0]
         for turn in range(5):
             share = shares[turn] if turn < 2 else sum(shares) / 2
-            state = self._solve(np.rint(tight + share * (loose - tight)).astype(np.int64), None, deadline)
+            blend = np.rint(tight + share * (loose - tight)).astype(np.int64)
+            state = self._solve(blend, None, deadline)
+            if state is None and (blend < tight).any():  # The rules may need all whom DA admits.
+                loose = np.maximum(loose, tight)
+                state = self._solve(np.maximum(blend, tight), None, deadline)
             if state and state.relaxation.value < best:
                 best = state.relaxation.value
                 yield state

@@ -5,7 +5,7 @@ from typing import Any
 from flowmatch.model.model import Model
 from flowmatch.model.objectives import Cost
 from flowmatch.model.problem import Solution
-from flowmatch.optimize.afterwards import place_afterwards
+from flowmatch.optimize.afterwards import parts, place_afterwards
 
 _ABOUT_EVERYONE = {"preference_index", "cost"}
 
@@ -41,12 +41,22 @@ def _on_objectives(solution: Solution, model: Model) -> tuple[dict[str, Any], li
 
 
 def _on_placing(solution: Solution) -> tuple[dict[str, Any], list[str]]:
-    market, left_out = solution.problem.market, solution.audit.metrics["unassigned"]
-    placed = {
-        market.students[student]: market.schools[school] for student, school in place_afterwards(solution)
-    }
+    market, design, left_out = (
+        solution.problem.market,
+        solution.problem.design,
+        solution.audit.metrics["unassigned"],
+    )
+    pairs, (student_part, school_part) = place_afterwards(solution), parts(market)
+    placed = {market.students[student]: market.schools[school] for student, school in pairs}
+    strays = sum(student_part[one] != school_part[at] for one, at in pairs if market.list_tiers[one])
+    warning = (
+        f"Of those, at a school that no list connects with their own: {strays:,}. If the market holds "
+        "several grades, give both tables that column and set place_unassigned: {same: grade}."
+    )
     note = (
         f"Placed afterwards in remaining seats: {len(placed):,} of the {left_out:,} whom their lists left "
         "out. The metrics, the objective and its bound come before that step, and count them as unassigned."
     )
-    return {"placed_afterwards": placed}, [note] if left_out else []
+    return {"placed_afterwards": placed}, [note] * bool(left_out) + [warning] * bool(
+        strays and design.place_unassigned is True
+    )

@@ -1,7 +1,7 @@
 """A violation budget beside a district's rules: bounds from each half alone, and a search for matchings."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +14,11 @@ from flowmatch.model.formulation import Formulation
 from flowmatch.model.network import FlowRules
 from flowmatch.model.problem import Problem
 from flowmatch.model.violations import Measure
-from flowmatch.optimize.mip import guiding_total
+from flowmatch.optimize.expansion import expanded_da
+from flowmatch.optimize.mip import guiding_total, record
 from flowmatch.optimize.recut import Task, search_cutoffs
-from flowmatch.optimize.run import Run, whole_bound
-from flowmatch.optimize.stable import budget_of, da_choice
+from flowmatch.optimize.run import Run
+from flowmatch.optimize.stable import budget_of
 from flowmatch.solvers.base import Finding
 from flowmatch.solvers.isolate import run_isolated
 
@@ -37,16 +38,18 @@ def solve_ruled(run: Run, rules: FlowRules, solve: Callable[[Run], None]) -> Non
     problem = run.problem
     family = [rule for rule in problem.constraints if isinstance(rule, Budget | Stable)]
     others = [rule for rule in problem.constraints if rule not in family]
+    stable = expanded_da(problem, guiding_total(problem).coefficient, run.clock.share(_FAMILY_SHARE))
+    run.offer(stable)
     # Without the extra seats, the budget alone is no relaxation.
     guide = _relax(run, family, _FAMILY_SHARE, solve) if all(rule.restricts for rule in others) else None
     if not run.done:
-        _search(run, rules, others, guide)
+        _search(run, rules, others, stable, guide)
     binding = run.best and len(violators(run.best)) >= (budget_of(problem) or 0)
     if not run.done and not binding:
         _relax(run, others, _RULES_SHARE, solve)
 
 
-def _relax(run: Run, kept: list[Constraint], share: float, solve: Callable[[Run], None]) -> Ints | None:
+def _relax(run: Run, kept: Sequence[Constraint], share: float, solve: Callable[[Run], None]) -> Ints | None:
     run.report("Solving a part of the model, for a bound")
     part = run.aside(replace(run.problem, constraints=tuple(kept)), share, solve)
     run.infeasible |= part.infeasible
@@ -56,7 +59,7 @@ def _relax(run: Run, kept: list[Constraint], share: float, solve: Callable[[Run]
     return part.best.choice if part.best else None
 
 
-def _search(run: Run, rules: FlowRules, others: list[Constraint], guide: Ints | None) -> None:
+def _search(run: Run, rules: FlowRules, others: list[Constraint], start: Ints, guide: Ints | None) -> None:
     problem, stable = run.problem, any(isinstance(rule, Stable) for rule in run.problem.constraints)
     budgets: dict[Measure, int] = {"violated_students": 0} if stable else {}
     for rule in problem.constraints:
@@ -65,24 +68,25 @@ def _search(run: Run, rules: FlowRules, others: list[Constraint], guide: Ints | 
     mip = Formulation(replace(problem, constraints=(*others, *[NoWaste(True)] * stable)), rules)
     program = mip.program(guiding_total(problem))
 
-    def record(finding: Finding | None) -> None:
-        if finding and finding.values is not None:
-            run.offer(mip.choice(finding.values))
-        elif finding and finding.bound == np.inf:
-            run.infeasible = True
-        elif finding and len(problem.flow_objectives) == 1:
-            run.prove(whole_bound(finding.bound))
-        run.report("Searching over cutoffs")
-
     run.clock.check()
     clock = run.clock.share(_SEARCH_SHARE)
     task = Task(
         program,
         problem.options,
         budgets,
-        da_choice(problem),
+        start,
         guide,
         run.settings.iterations,
         problem.lottery.seed % 2**32,
     )
-    run_isolated(search_cutoffs, (task, time.time() + clock.left), clock, record)
+    stage = 0 if len(problem.flow_objectives) == 1 else None
+
+    def listen(finding: Finding | None) -> None:
+        if finding and finding.values is not None:
+            run.offer(
+                mip.choice(finding.values)
+            )  # The program is a little short of `stable` under a lottery.
+        else:
+            record(run, mip, stage, finding)
+
+    run_isolated(search_cutoffs, (task, time.time() + clock.left), clock, listen)

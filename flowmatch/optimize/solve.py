@@ -1,6 +1,7 @@
 """Chooses the route for a model, and sees that whatever happens there is an honest result."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from flowmatch.optimize import anytime, ruled
 from flowmatch.optimize.conflict import explain_conflict
 from flowmatch.optimize.flow import solve_flow
 from flowmatch.optimize.hub import hub_fits, hub_prices, hub_problem
-from flowmatch.optimize.mip import solve_mip
+from flowmatch.optimize.mip import NeedlessError, solve_mip
 from flowmatch.optimize.pose import check_rules, pose
 from flowmatch.optimize.result import Result
 from flowmatch.optimize.run import Run
@@ -151,10 +152,11 @@ def solve_problem(run: Run) -> None:
     assert isinstance(solver, ProgramSolver)
     run.route, run.solver = "mip", solver.name
     large = own and len(problem.options) >= HEURISTICS_FROM and not anytime.applies(problem)
-    if large and ruled.applies(problem):
-        ruled.solve_ruled(run, rules, solve_problem)
-    if not run.done:
-        solve_mip(run, rules, solver, warm=own, cores=large and budget_of(problem) is None)
+    with suppress(NeedlessError):
+        if large and ruled.applies(problem):
+            ruled.solve_ruled(run, rules, solve_problem)
+        if not run.done:
+            solve_mip(run, rules, solver, warm=own, cores=large and budget_of(problem) is None)
 
 
 def _is_flow(problem: Problem, network: Network | None) -> bool:

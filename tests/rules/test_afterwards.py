@@ -4,6 +4,7 @@ import random
 from dataclasses import replace
 
 from flowmatch.market.generate import generate
+from flowmatch.market.market import Market
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Model
 from flowmatch.optimize.solve import solve
@@ -51,3 +52,15 @@ def test_the_order_of_rows_plays_no_part():
             solve(form.market(), model).details for form in (small, small.shuffled(random.Random(seed)))
         )
         assert one == other
+
+
+def test_students_stay_in_their_grade():
+    schools = {name: {"capacity": 1, "grade": name[-1]} for name in ("a1", "b1", "a9", "b9", "c9")}
+    preferences = {"i": ["a1", "b1"], "j": ["a1"], "k": ["a1"], "l": ["a1"], "m": ["a9"], "n": ["a9"]}
+    market = Market(
+        schools, preferences, students={name: {"grade": own[0][-1]} for name, own in preferences.items()}
+    )
+    kept = solve(market, Model(place_unassigned={"same": "grade"}))
+    assert list(kept.details["placed_afterwards"].values()) in (["b9"], ["c9"])
+    assert set(kept.details["placed_afterwards"]) < {"m", "n"}
+    assert "{same: grade}" in solve(market, Model(place_unassigned=True)).notes[-1]

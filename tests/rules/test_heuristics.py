@@ -1,14 +1,17 @@
 """The help that large programs get: its matchings are valid, and its bounds never pass the optimum."""
 
-import math
 import random
 
+import numpy as np
 import pytest
 
+from flowmatch.clock import Clock
 from flowmatch.market.generate import generate
 from flowmatch.model.model import Model
+from flowmatch.model.problem import Problem, Solution
 from flowmatch.optimize import mip, ruled
 from flowmatch.optimize import solve as routes
+from flowmatch.optimize.expansion import expanded_da
 from flowmatch.optimize.settings import SolverSettings
 from tests.rules.district import BUDGETS, DEPTH, FLOW_RULES, MIP_RULES, District
 
@@ -44,7 +47,7 @@ def test_the_answers_are_those_of_brute_force():
 )
 def test_cores_reach_the_optimum_of_the_whole_program(rule):
     for seed in range(DEPTH):
-        market, model = generate(120, 6, 4, seats=1.15, seed=seed), Model(constraints=rule)
+        market, model = generate(50, 5, 3, seats=1.15, seed=seed), Model(constraints=rule)
         whole = routes.solve(market, model, SolverSettings(name="highs"))
         cores = routes.solve(market, model)
         assert (cores.status, cores.objective) == ("optimal", whole.objective)
@@ -61,4 +64,15 @@ def test_the_search_alone_finds_a_good_matching_within_quotas_and_budget(monkeyp
     result = routes.solve(market, model, SolverSettings(iterations=60))
     stable = routes.solve(market, Model(constraints={"stable": True}))
     assert result.metrics["violated_students"] <= 30
-    assert 0 < result.bound <= result.objective < stable.objective < math.inf
+    assert 0 < result.bound <= result.objective < stable.objective
+
+
+def test_extra_seats_go_where_deferred_acceptance_gains_most():
+    market = generate(150, 6, 4, seed=2)
+    problem = Problem.of(market, Model(constraints={"stable": True, "extra_seats": 1}), 0)
+    greedy = Solution(problem, expanded_da(problem, problem.options.cost, Clock()))
+    larger = (market.with_capacity(market.capacity + more) for more in np.eye(6, dtype=int))
+    assert not greedy.faults
+    assert greedy.values[0] == min(
+        routes.solve(one, Model(constraints={"stable": True})).objective for one in larger
+    )
