@@ -104,7 +104,10 @@ def _vacancy(path: str | Path, overwrite: bool) -> Path:
     if not manifest and (files or (place / MANIFEST).exists()):
         raise InputError(f"{path} is not a flowmatch result, so it is never replaced. Name a new folder.")
     if manifest and not overwrite:
-        raise InputError(f"{path} already holds a result. Name a new folder, or replace it with --force.")
+        raise InputError(
+            f"{path} already holds a result. Name a new folder, or replace it with --force "
+            "(overwrite=True in Python)."
+        )
     if foreign := sorted(set(files) - set(map(str, manifest.get("files", ())))):
         others = f" and {len(foreign) - 1:,} more" if len(foreign) > 1 else ""
         raise InputError(

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 RESULT, REPORT = "result.json", "report.html"
 
 #: Under `unlisted: last` an unassigned student can be violated at every school. Past this, none is listed.
-MOST_PAIRS = 10_000_000
+_MOST_PAIRS = 10_000_000
 _TABLES = "tables.json"
 
 
@@ -145,7 +145,7 @@ def _write_result(folder: Path, result: Result) -> None:
     write_csv(folder / "schools.csv", frames.result_table(result, "schools"))
     metrics = frames.flat_metrics(result.metrics)
     write_csv(folder / "metrics.csv", {"metric": list(metrics), "value": list(metrics.values())})
-    if result.metrics["violated_pairs"] <= MOST_PAIRS:
+    if result.metrics["violated_pairs"] <= _MOST_PAIRS:
         write_csv(folder / "violated_pairs.csv", frames.result_table(result, "violated_pairs"))
 
 
@@ -198,9 +198,9 @@ def load_result(path: str | Path) -> "Result | Frontier | Runs":
 def load_record(path: str | Path) -> dict[str, Any]:
     with _reading(path):
         record = _read(path, RECORD)
-        return record | {
-            key: record[key] for key in ("name", "created", "versions", "command", "inputs", "notes", "by")
-        }
+        if missing := {"name", "created", "versions", "command", "inputs", "notes", "by"} - set(record):
+            raise LookupError(f"{RECORD} has no {min(missing)}")
+        return record
 
 
 def _read(path: str | Path, name: str) -> dict[str, Any]:

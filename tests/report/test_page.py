@@ -159,3 +159,17 @@ def test_the_smallest_markets_have_reports(capsys, tmp_path, command, market):
     assert not re.search(
         r"\b(nan|None:?\.|inf)\b", (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     )
+
+
+def test_the_variants_and_sweeps_of_a_study_name_no_student(capsys, tmp_path):
+    study = """study:
+  variants:
+    today: {}
+    fixed: {model.constraints.fix.Cai: Dewey}
+    reordered: {market.priorities.Adams: [Ann Lee, Cai], market.preferences.Bo: [Clark]}
+  sweep: {seed: [3, 4]}
+"""
+    run(capsys, "study", scenario_file(tmp_path, TOWN + study), "--jobs", 1, "--out", tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "<dd>seed: 3, 4</dd>" in page
+    assert re.findall(r".{0,60}\b(?:Ann Lee|Bo|Cai|Dee)\b", page) == []

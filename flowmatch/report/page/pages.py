@@ -34,12 +34,10 @@ _HEADLINES = ("first_choices", "preference_index", "unassigned", "violated_stude
 def result_page(result: Result, record: Record, names: bool) -> Page:
     quote, audit = _quoter(result, names), result.audit
     findings = _lead(result_findings(result), result.notes, quote)
-    title = (
-        "Audit of a matching"
-        if result.route == "audit"
-        else f"Assignment by the model {record.get('model_name', 'custom')}"
-    )
-    title = title.replace("by the model custom", "of students to schools")
+    model = record.get("model_name", "custom")
+    title = "Assignment of students to schools" + (f", by the model {model}" if model != "custom" else "")
+    if result.route == "audit":
+        title = "Audit of a matching"
     if audit is None:
         return Page(record["name"], title, findings, [], _closing(result, record, names))
     marks = landmarks(result)
@@ -119,9 +117,7 @@ def frontier_page(frontier: Frontier, record: Record, names: bool) -> Page:
 
 def _range_tiles(first: Result, last: Result) -> list[Tile]:
     def remark(key: str) -> str:
-        return (
-            "" if first is last else f"from {shown(first.metrics[key])} at a budget of {shown(first.budget)}"
-        )
+        return "" if first is last else f"from {shown(first.metrics[key])} at budget {shown(first.budget)}"
 
     return [Tile(last.metrics[key], METRICS[key], remark(key)) for key in (_HEADLINES[-1], *_HEADLINES[:-1])]
 

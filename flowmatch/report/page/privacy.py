@@ -1,7 +1,7 @@
 """Keeps students' identifiers out of the sentences and the settings that a report quotes."""
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from flowmatch.report.words import counted, shown
@@ -19,6 +19,7 @@ _PLACES = re.compile(
     r"|(?<=\. )[^.]*?(?= did not list it)"
     r"|(?:(?<=Exempt )(?![\d,]+ students: )|(?<=\d students: )).*?(?= \(a smaller| \(other rules|\.$)"
 )
+_KEYED = re.compile(r"(\b(?:fix|forbid|preferences|market\.students)\.)(?!(?:file|sheet|layout|columns)\b).*")
 _WORD = re.compile(r"""[^\s,;:()"]*[^\s,;:()".]""")
 _MOST_WORDS = 6
 
@@ -40,11 +41,24 @@ def without_names(sentence: str, students: Container[str]) -> str:
     return "".join([*parts, sentence[done:]])
 
 
+def change_text(key: str, values: Sequence[Any], names: bool) -> str:
+    """A dotted key with its value, or with those of a sweep. The key itself may name a student."""
+    label = key if names else _KEYED.sub(rf"\1{HIDDEN}", key)
+    listed = not names and key.startswith("market.priorities.")  # One school's order of students.
+    texts = (
+        setting_text("students" if listed and isinstance(one, list) else key, one, names) for one in values
+    )
+    return f"{label}: {', '.join(texts)}"
+
+
 def setting_text(key: str, value: Any, names: bool) -> str:
     """A setting on one line. Unless `names` are wanted, students are only counted."""
     parts = key.split(".")
-    if not names and value is not None:
-        if parts[-1] in _BY_STUDENT and isinstance(value, Mapping) and "file" not in value:
+    is_file = (
+        "file" in value if isinstance(value, Mapping) else parts[0] == "market" and isinstance(value, str)
+    )
+    if not names and value is not None and not is_file:
+        if parts[-1] in _BY_STUDENT and isinstance(value, Mapping):
             return f"{counted(len(value), 'entry', 'entries')} {NOT_NAMED}"
         if parts[-1] in _LISTS and _lists_students(value):
             count = len(value) if isinstance(value, list | Mapping) else 1

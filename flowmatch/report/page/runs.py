@@ -10,7 +10,8 @@ from flowmatch.report.grids import point_at_people
 from flowmatch.report.page import method, students
 from flowmatch.report.page.blocks import Block, Figure, Page, Section
 from flowmatch.report.page.pages import Record, scatter_figure
-from flowmatch.report.page.privacy import setting_text, without_names
+from flowmatch.report.page.privacy import change_text, without_names
+from flowmatch.report.record import portable
 from flowmatch.report.words import Grid, counted, duration, percent, shown
 from flowmatch.study.results import Runs
 from flowmatch.study.tidy import Row
@@ -165,7 +166,7 @@ def _time_figure(runs: Sequence[Row]) -> list[Block]:
 
 
 def _assumptions(runs: Runs, names: bool) -> method.Pairs:
-    scenario = runs.record["scenario"]
+    scenario = portable(runs.record["scenario"], runs.record["inputs"])
     rules = {key: scenario["market"].get(key) for key in ("unlisted", "unranked")}
     facts: method.Pairs = [("Market", method.size_of(**runs.market))]
     facts += [("Lists", method.UNLISTED[rules["unlisted"] or "unacceptable"])]
@@ -175,13 +176,9 @@ def _assumptions(runs: Runs, names: bool) -> method.Pairs:
         facts += method.model_facts(scenario["model"], names)
     changes = {run["variant"] or run["name"]: run["changes"] for run in runs.runs if "changes" in run}
     for name, changed in changes.items():
-        text = "; ".join(f"{key}: {setting_text(key, value, names)}" for key, value in changed.items())
+        text = "; ".join(change_text(key, [value], names) for key, value in changed.items())
         facts.append((f"Run: {name}", text or "The scenario as it stands."))
-    for key, values in (scenario.get("study") or {}).get("sweep", {}).items() if runs.kind == "study" else ():
-        each = (
-            [setting_text(key, value, names) for value in values]
-            if isinstance(values, list)
-            else [str(values)]
-        )
-        facts.append(("Sweep", f"{key}: {', '.join(each)}"))
+    for key in runs.runs[0].get("sweep", ()):
+        values = {repr(run["sweep"][key]): run["sweep"][key] for run in runs.runs}
+        facts.append(("Sweep", change_text(key, list(values.values()), names)))
     return facts
