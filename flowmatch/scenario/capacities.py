@@ -22,7 +22,8 @@ def change_capacities(market: Market, section: Node | None, reading: Reading) ->
     for layer in section.value if isinstance(section.value, list) else [section]:
         if not isinstance(layer.value, dict):
             _change(market, seats, range(len(seats)), layer, reading)
-        for name, node in layer.entries.items():
+            continue
+        for name, node in layer.value.items():
             if (school := market.school_index.get(name)) is not None:
                 _change(market, seats, range(school, school + 1), node, reading)
             else:

@@ -16,6 +16,7 @@ Change = tuple[str, Node]
 Expand = Callable[[Node], Node]
 
 DEFAULT_MODEL = "hungarian"
+_EXTENDS = ("extend", "extends")
 
 
 def changes_of(overrides: Overrides, folders: tuple[Path, ...], reading: Reading) -> list[Change]:
@@ -43,6 +44,10 @@ def apply(root: Node, changes: Iterable[Change], expand: Expand, reading: Readin
         with reading.gathering():
             if not all(parts) or len(parts) > limits.MAX_YAML_DEPTH:
                 raise InputError(f"{value.where}: {quoted(key)} is not a key. Write one such as solver.name.")
+            if parts[0] in _EXTENDS:
+                raise InputError(
+                    f"{value.where}: only a file can extend another. Write {parts[0]} in the scenario."
+                )
             if parts[:2] == ["market", "capacities"] and value.value is not None:
                 layer = value.holding({".".join(parts[2:]): value}) if parts[2:] else value
                 parts, value = parts[:2], _stacked(root.entries.get("market"), layer)
@@ -103,7 +108,7 @@ def _set(node: Node, parts: list[str], value: Node) -> Node:
 def extended(root: Node, expand: Expand, reading: Reading, depth: int = 0) -> Node:
     """A scenario laid over the file that it extends, with its own dotted keys applied."""
     own = dict(root.value)
-    parents = [own.pop(word) for word in ("extend", "extends") if word in own]
+    parents = [own.pop(word) for word in _EXTENDS if word in own]
     changes = [(key, own.pop(key)) for key in list(own) if "." in key]
     if not parents:
         return apply(root.holding(own), changes, expand, reading)

@@ -136,7 +136,7 @@ def load(
         root = node_of(source, Source("The scenario", (Path.cwd(),)))
     else:
         path = Path(source)
-        if os.path.isfile(path / "scenario.yaml"):  # noqa: PTH113 (Path's raises for a name that is too long)
+        if os.path.isdir(path):  # noqa: PTH112 (Path's raises for a name that is too long)
             path /= "scenario.yaml"
         root = read_document(path, str(path), reading)
     state = _State(root, path)

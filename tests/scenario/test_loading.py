@@ -94,6 +94,7 @@ model:
         ("market: !!python/name:len x", "means nothing here"),
         ("a: &x [*x]", "no finished"),
         ("a: 1\n---\nb: 2", "second document"),
+        (BASE + "market.capacities: {Adams: }", "capacity is empty"),
         (BASE + "format: 2", "reads format 1"),
         (BASE + "extends: scenario.yaml", "in a circle"),
         (BASE + "model.mechanism: da", 'takes no "constraints"'),
@@ -124,6 +125,7 @@ def test_a_named_model_is_expanded_before_a_key_is_set(base):
     assert load(base, model="sosm").model_name == "sosm"
     assert load(base, overrides={"model.lottery": "multiple", "model": "stable"}).model.lottery == "multiple"
     assert 'Did you mean "sosm"?' in refusal(base, model="sosn")
+    assert "only a file" in refusal(base, overrides=["extends=other.yaml"])
     assert "KEY=VALUE" in refusal(base, overrides=["seed"])
     assert refusal(base, overrides=["seed=x"]) == 'The setting seed: seed is "x". Give a whole number.'
 
