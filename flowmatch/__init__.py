@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from flowmatch.market.audit import Audit as Audit
     from flowmatch.market.audit import audit as audit
     from flowmatch.market.generate import generate as generate
+    from flowmatch.market.groups import by_group as by_group
     from flowmatch.market.market import Market as Market
     from flowmatch.market.matching import Matching as Matching
     from flowmatch.model.mechanism import Mechanism as Mechanism
@@ -49,6 +50,7 @@ _EXPORTS = {
     "errors": ("FlowmatchError", "InputError", "SolverError"),
     "market.audit": ("Audit", "audit"),
     "market.generate": ("generate",),
+    "market.groups": ("by_group",),
     "market.market": ("Market",),
     "market.matching": ("Matching",),
     "model.mechanism": ("Mechanism",),
