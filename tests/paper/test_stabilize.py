@@ -43,7 +43,9 @@ def test_the_frontier_is_never_above_the_path():
     assert all(point.objective <= reached[point.budget] for point in path.frontier.points)
 
 
-def test_a_town_passes_the_audit_all_the_way():
+@pytest.mark.parametrize("longest", [2, 50])
+def test_a_town_passes_the_audit_all_the_way(longest, monkeypatch):
+    monkeypatch.setattr("flowmatch.optimize.analysis.stabilize._LONGEST_TRIAL", longest)
     path = stabilize(generate(600, 15, 6, priorities="classes"), frontier=False)
     counts = [path.after(steps).metrics["violated_students"] for steps in range(len(path.steps) + 1)]
     assert counts == sorted(set(counts), reverse=True) and counts[0] > 20

@@ -87,8 +87,11 @@ def fill_seats(state: State, schools: Ints) -> None:
 
 
 @lean
-def repair(state: State, student: int) -> None:
-    """Makes the moves for a violated student. No empty seat may be wanted."""
+def repair(state: State, student: int, most: int) -> None:
+    """Makes the moves for a violated student. No empty seat may be wanted.
+
+    Once more than `most` students have moved, it gives up, and leaves a school over-full.
+    """
     nowhere, home = len(state.room), state.school[state.choice[student]]
     home_cutoff = _cutoff(state, home)
     while True:
@@ -99,6 +102,8 @@ def repair(state: State, student: int) -> None:
         school = state.school[option]
         if school == nowhere or state.room[school] >= 0:
             break
+        if state.totals[MOVERS] > most:
+            return
         student = state.student[state.queue[state.last[school]]]
     _pass_vacancy(state, home)
 

@@ -28,6 +28,7 @@ from flowmatch.optimize.solve import solve
 FRONTIER_SECONDS = 10.0
 
 _TRIALS = 8  # Before each step, this many of the most promising are priced again.
+_LONGEST_TRIAL = 50  # Steps that displace more students are not priced, and come last.
 _MARKS = 10  # Points of the path that the frontier is solved at, besides the start.
 _TOTALS = ("preference_index", "violated_students", "violated_pairs", "unassigned")
 
@@ -181,8 +182,8 @@ def _steps(matching: Matching, seed: int) -> Iterator[Step]:
     # Every violated student is tried several times, so the work is far more than one pass over the options.
     size = len(options) * (1 + len(market.students) // 150)
 
-    def apply(kernel: Callable[..., None], argument: Any) -> tuple[Ints, Ints]:
-        compiled(kernel, size)(state, argument)
+    def apply(kernel: Callable[..., None], *arguments: Any) -> tuple[Ints, Ints]:
+        compiled(kernel, size)(state, *arguments)
         moved = compiled(kernels.close_step, size)(state)
         return state.before[:moved].copy(), state.after[:moved].copy()
 
@@ -202,8 +203,9 @@ def _steps(matching: Matching, seed: int) -> Iterator[Step]:
 
     def priced(student: int) -> tuple[float, int, int]:
         violated = state.totals[kernels.STUDENTS]
-        before, _ = apply(kernels.repair, student)
-        price = (state.totals[kernels.INDEX] - index) / (violated - state.totals[kernels.STUDENTS])
+        before, _ = apply(kernels.repair, student, _LONGEST_TRIAL)
+        freed, whole = violated - state.totals[kernels.STUDENTS], state.room.min() >= 0
+        price = (state.totals[kernels.INDEX] - index) / freed if whole else np.inf
         apply(kernels.take_options, before)
         return float(price), int(lottery.position[student]), student
 
@@ -215,6 +217,6 @@ def _steps(matching: Matching, seed: int) -> Iterator[Step]:
         while waiting and len(tried) < _TRIALS and not (tried and min(tried) < waiting[0]):
             if state.violations[student := heapq.heappop(waiting)[-1]]:
                 tried.append(priced(student))
-        yield record(apply(kernels.repair, min(tried)[-1])[1])
+        yield record(apply(kernels.repair, min(tried)[-1], len(held))[1])
         for one in tried:
             heapq.heappush(waiting, one)
