@@ -68,9 +68,9 @@ def stabilize(
     """
     ready = prepare(scenario, model=model, time_limit=time_limit, seed=seed)
     if isinstance(start, Result):
-        if start.assignment is None:
+        if start.matching is None:
             raise InputError(f"There is no matching to start from: the result is {start.status}.")
-        start = start.assignment
+        start = start.matching
     if isinstance(start, Mapping):
         start = Matching.from_dict(ready.market, start)
     elif start is not None:
