@@ -104,12 +104,14 @@ def _of_solvers(runs: Runs) -> Iterator[str]:
         yield f"{joined([run['name'] for run in proved])} {verb} the optimum: {optimum}."
     if len(proved) > 1:
         first, second = sorted(proved, key=lambda run: run["total_seconds"])[:2]
-        ahead = (
-            "was fastest" if first["total_seconds_max"] < second["total_seconds_min"] else "was about level"
-        )
+        doubt = ""
+        if first["repeats"] == 1:
+            doubt = " That is from a single timing."
+        elif first["total_seconds_max"] >= second["total_seconds_min"]:
+            doubt = " Their repeats overlap, so the order may be chance."
         yield (
-            f"{first['name']} {ahead}, at {_seconds(first['total_seconds'])}; next came {second['name']}, "
-            f"at {_seconds(second['total_seconds'])}."
+            f"{first['name']} took least time, {_seconds(first['total_seconds'])}; next came "
+            f"{second['name']}, with {_seconds(second['total_seconds'])}.{doubt}"
         )
     for run in runs.runs:
         if run["status"] == "feasible":
