@@ -9,6 +9,7 @@ import os
 import threading
 import time
 import zlib
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
@@ -19,6 +20,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 #: The size (in options, as a rule) from which compiling pays. FLOWMATCH_COMPILE_FROM overrides it.
 compile_from = int(os.environ.get("FLOWMATCH_COMPILE_FROM", "3000"))
 
+_PATIENCE = 20  # Small calls that add up to this many large ones are compiled too.
+
+_interpreted: Counter[Callable[..., Any]] = Counter()
 _lock = threading.RLock()
 _compiled: dict[Callable[..., Any], Any] = {}
 _lean: set[Callable[..., Any]] = set()
@@ -26,9 +30,11 @@ _registered: set[FunctionType] = set()
 
 
 def compiled(function: F, size: int | None = None) -> F:
-    """`function` compiled, or as it is if `size` is too small to repay loading the compiler."""
+    """`function` compiled, or as it is while neither `size` nor its use so far repays loading numba."""
     if size is not None and size < compile_from:
-        return function
+        _interpreted[function] += size
+        if _interpreted[function] < _PATIENCE * compile_from:
+            return function
     with _lock:
         if function not in _compiled:
             _compiled[function] = _compile(cast(FunctionType, function))

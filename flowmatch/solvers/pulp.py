@@ -18,6 +18,17 @@ from flowmatch.solvers.base import Effort, Finding, OnFinding
 from flowmatch.solvers.programs import EngineSolver
 
 _CBC = ("PULP_CBC_CMD", "COIN_CMD")
+_PACKAGES = {
+    "CBC": "pulp[cbc]",
+    "COIN_CMD": "pulp[cbc]",
+    "GUROBI": "gurobipy",
+    "CPLEX": "cplex",
+    "SCIP": "pyscipopt",
+    "XPRESS": "xpress",
+    "MOSEK": "mosek",
+    "COPT": "coptpy",
+    "CPSAT": "ortools",
+}
 
 
 class PulpSolver(EngineSolver):
@@ -50,11 +61,8 @@ def _find(name: str) -> str:
     for interface in interfaces:
         if _make(interface).available():
             return interface
-    fix = (
-        'Install it with: pip install "pulp[cbc]"'
-        if interfaces[0] in _CBC
-        else "Install it where PuLP finds it"
-    )
+    package = next((package for stem, package in _PACKAGES.items() if stem in interfaces[0].upper()), None)
+    fix = f'Install it with: pip install "{package}"' if package else "Install it and put it on the PATH"
     raise InputError(
         f'The solver "{name}" is not installed. {fix}, or use the solver highs.', key=("solver", "name")
     )

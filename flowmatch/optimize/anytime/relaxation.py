@@ -70,7 +70,7 @@ def relax(
     budget's. The direction is that of schools which mix the cutoffs within about `blur` of their best.
     """
     start, tier_end, weight = part.start, part.tier_end, work.weight
-    bound = -prices[-1] * goal.budget if prices[-1] > 0 else 0.0
+    bound = -prices[-1] * goal.budget if goal.budget < np.inf else 0.0
     for student in range(len(start) - 1):
         fallback = start[student + 1] - 1
         relief = prices[fallback]

@@ -3,6 +3,7 @@
 import heapq
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from flowmatch.optimize.anytime.relaxation import Box, Goal, Scratch, relax, scr
 
 STEP_WORK = 6  # For each option, in one step of the ascent.
 
+_NODE_WORK = 20_000  # Beside its steps.
 _NODE_STEPS = 40
 _NODE_RATES = (0.3, 0.02)
 _STALL = 0.05  # A node that closes less of its parent's gap than this gets a second, finer ascent.
@@ -147,6 +149,7 @@ class Tree:
         if best < node.line.bound + _STALL * (self._enough - node.line.bound):
             best = self._climb_node(box, climb, work, best, 2, pace)
         self.nodes += 1
+        pace.spent += _NODE_WORK
         own = Line(best, climb.best[-1])
         if best <= self._enough:
             self._read_off(box, climb)
@@ -167,10 +170,7 @@ class Tree:
 
     def _climb_node(self, box: Box, climb: Climb, work: Scratch, best: float, care: int, pace: Pace) -> float:
         step_work = STEP_WORK * len(self.part.school)
-        rates = (
-            np.geomspace(_NODE_RATES[0] * self.unit, _NODE_RATES[1] * self.fine, _NODE_STEPS * care) / care**2
-        )
-        blurs, steps = _BLUR * np.sqrt(rates * self.unit), max(1, SLICE // step_work)
+        (rates, blurs), steps = _schedule(self.unit, self.fine, care), max(1, SLICE // step_work)
         for begin in range(0, len(rates), steps):
             schedule = rates[begin : begin + steps], blurs[begin : begin + steps]
             best, taken = compiled(ascend)(
@@ -195,6 +195,13 @@ class Tree:
                 self.found.append((choice, violations))
             if violations <= goal.budget:
                 self._to_beat = min(self._to_beat, value)
+
+
+@lru_cache(maxsize=64)
+def _schedule(unit: float, fine: float, care: int) -> tuple[Floats, Floats]:
+    """The rate and the blur of each step at a node."""
+    rates = np.geomspace(_NODE_RATES[0] * unit, _NODE_RATES[1] * fine, _NODE_STEPS * care) / care**2
+    return rates, _BLUR * np.sqrt(rates * unit)
 
 
 def whole_box(part: Part) -> Box:
