@@ -9,6 +9,7 @@ import numpy as np
 from flowmatch.arrays import Ints
 from flowmatch.clock import OutOfTimeError
 from flowmatch.model.constraints.base import Ban, Constraint, Ladder, StudentRule, mask, named
+from flowmatch.model.constraints.placements import Fix, Forbid
 from flowmatch.model.formulation import Formulation
 from flowmatch.model.objectives import FlowObjective, Objective, PreferenceIndex
 from flowmatch.model.problem import Problem, Solution
@@ -155,7 +156,8 @@ class _Inquiry:
             if (step := self._climb(ladder, others)) is not None:
                 setting = {"key": dotted(ladder.path), "value": step} if ladder.path else {}
                 return {"text": ladder.say(step), **setting}
-        if ladders or not isinstance(rule, StudentRule):
+        about_one = isinstance(rule, Fix | Forbid) and len(rule.students(self.run.problem.market)) == 1
+        if ladders or about_one or not isinstance(rule, StudentRule):
             return None
         best = self.trial(others, _Unbanned(rule) if isinstance(rule, Ban) else _Exempted(rule)).best
         if best is None:

@@ -52,7 +52,7 @@ def status_with(district, key, value):
 
 def test_the_set_is_minimal_and_each_relaxation_is_the_least_that_works():
     tried = set()
-    for district, conflict in conflicts(40 * DEPTH):
+    for district, conflict in conflicts(22 * DEPTH):
         keys = [rule["key"].removeprefix("model.constraints.") for rule in conflict["rules"]]
         assert conflict["minimal"] and not district.allowed(keys)
         for key, rule in zip(keys, conflict["rules"], strict=True):

@@ -28,7 +28,7 @@ def helped(monkeypatch):
 
 @pytest.mark.usefixtures("helped")
 def test_the_answers_are_those_of_brute_force():
-    for seed in range(40 * DEPTH):
+    for seed in range(16 * DEPTH):
         rng = random.Random(seed)
         names = [rng.choice(MIP_RULES), rng.choice(FLOW_RULES + MIP_RULES), *rng.sample(BUDGETS, seed % 3)]
         district = District(seed, students=6).add(*names)

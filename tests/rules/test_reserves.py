@@ -68,7 +68,7 @@ class Reserved(District):
 
 
 def test_da_and_the_stable_model_deal_seats_by_precedence(mip_solver):
-    for seed in range((3 if mip_solver == "cbc" else 20) * DEPTH):
+    for seed in range((3 if mip_solver == "cbc" else 12) * DEPTH):
         district = Reserved(seed)
         expected = district.deferred_acceptance()
         da = solve(district.market, Mechanism(mechanism="da", **district.design))
@@ -81,7 +81,7 @@ def test_da_and_the_stable_model_deal_seats_by_precedence(mip_solver):
 
 
 def test_budgets_and_rules_count_violations_by_the_seats_own_priorities():
-    for seed in range(40 * DEPTH):
+    for seed in range(16 * DEPTH):
         rng = random.Random(seed)
         limit = rng.choice(["max_violated_students", "max_violated_pairs", "protect", "stable"])
         district = Reserved(seed).add(

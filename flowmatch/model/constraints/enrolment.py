@@ -128,7 +128,7 @@ class SharedCapacity(CountRule):
     def places(self, market: Market) -> Places:
         schools = select(market, "school", self.value.schools)
         if self.value.by is None:
-            return Places(schools, np.zeros_like(schools), [f"the group of {self.where}"])
+            return Places(schools, np.zeros_like(schools), ["This group of schools"])
         values = attribute(market, "school", self.value.by)
         schools = schools[np.array([bool(value.strip()) for value in values[schools]], bool)]
         if not len(schools):

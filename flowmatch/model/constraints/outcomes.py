@@ -49,7 +49,8 @@ class MaxUnassigned(Constraint):
 
     @property
     def text(self) -> str:
-        return f"At most {as_written(self.value)} of the students are unassigned"
+        most = f"At most {as_written(self.value)} of the students may be" if self.value else "Nobody is"
+        return f"{most} unassigned"
 
     def limit(self, problem: "Problem") -> int:
         return count_of(self.value, problem.options.student_count)
