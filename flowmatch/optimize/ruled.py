@@ -14,6 +14,7 @@ from flowmatch.model.formulation import Formulation
 from flowmatch.model.network import FlowRules
 from flowmatch.model.problem import Problem
 from flowmatch.model.violations import Measure
+from flowmatch.optimize.envy_free import envy_free
 from flowmatch.optimize.expansion import expanded_da
 from flowmatch.optimize.mip import guiding_total, record
 from flowmatch.optimize.recut import Task, search_cutoffs
@@ -39,7 +40,8 @@ def solve_ruled(run: Run, rules: FlowRules, solve: Callable[[Run], None]) -> Non
     family = [rule for rule in problem.constraints if isinstance(rule, Budget | Stable)]
     others = [rule for rule in problem.constraints if rule not in family]
     stable = expanded_da(problem, guiding_total(problem).coefficient, run.clock.share(_FAMILY_SHARE))
-    run.offer(stable)
+    if not run.offer(stable):
+        run.offer(envy_free(problem, stable, run.clock.share(_FAMILY_SHARE)))
     # Without the extra seats, the budget alone is no relaxation.
     guide = _relax(run, family, _FAMILY_SHARE, solve) if all(rule.restricts for rule in others) else None
     if not run.done:

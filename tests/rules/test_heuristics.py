@@ -11,8 +11,10 @@ from flowmatch.model.model import Model
 from flowmatch.model.problem import Problem, Solution
 from flowmatch.optimize import mip, ruled
 from flowmatch.optimize import solve as routes
+from flowmatch.optimize.envy_free import envy_free
 from flowmatch.optimize.expansion import expanded_da
 from flowmatch.optimize.settings import SolverSettings
+from flowmatch.optimize.stable import da_choice
 from tests.rules.district import BUDGETS, DEPTH, FLOW_RULES, MIP_RULES, District
 
 SHARES = [{"students": {"low_income": "yes"}, "min": "30%", "max": "55%"}]
@@ -76,3 +78,12 @@ def test_extra_seats_go_where_deferred_acceptance_gains_most():
     assert greedy.values[0] == min(
         routes.solve(one, Model(constraints={"stable": True})).objective for one in larger
     )
+
+
+@pytest.mark.parametrize("priorities", ["strict", "classes"])
+def test_turning_students_away_meets_the_quotas_and_violates_nobody(priorities):
+    market = generate(300, 8, 5, priorities=priorities, seed=1)
+    problem = Problem.of(market, Model(constraints={"quotas": SHARES, "max_violated_students": 0}), 0)
+    stable = Solution(problem, da_choice(problem))
+    repaired = Solution(problem, envy_free(problem, stable.choice, Clock()))
+    assert stable.faults and not repaired.faults
