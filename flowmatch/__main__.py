@@ -1,8 +1,6 @@
 """`python -m flowmatch` is the `flowmatch` command."""
 
-import sys
-
-from flowmatch.cli import main
+from flowmatch.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

@@ -1,5 +1,6 @@
 """The command line. Each command is the function `command` in the module of its name."""
 
+import gc
 import io
 import os
 import sys
@@ -31,6 +32,14 @@ COMMANDS = {
     "models": "List the named models, or show one.",
     "schema": "Print the JSON Schema of scenarios, for editors.",
 }
+
+
+def run() -> None:
+    """The program. It has the process to itself, so it may spare the garbage collector needless rounds."""
+    gc.set_threshold(100_000, 10, 10)  # Importing makes many objects and no garbage.
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -75,7 +75,7 @@ def _solve_stage(
             if run.best and (warm or stage)
             else None
         )
-        solver.solve_program(program, Effort(start, settings.iterations, settings.cores), clock, listen)
+        solver.solve_program(program, Effort(start, settings.iterations), clock, listen)
 
 
 def record(run: Run, mip: Formulation, stage: int | None, finding: Finding | None) -> None:

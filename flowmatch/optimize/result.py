@@ -54,7 +54,9 @@ class Result:
     @property
     def assignment(self) -> dict[str, str | None] | None:
         """Every student's school, or None for the unassigned."""
-        return self.audit.matching.to_dict() | self.details.get("placed_afterwards", {}) if self.audit else None
+        return (
+            self.audit.matching.to_dict() | self.details.get("placed_afterwards", {}) if self.audit else None
+        )
 
     @property
     def metrics(self) -> dict[str, Any]:

@@ -16,7 +16,6 @@ class Effort:
 
     start: Floats | None = None  # Values of the first columns in a known solution.
     nodes: int | None = None  # A limit on branch-and-bound nodes.
-    threads: int = 1
     relax: bool = False  # Solve the linear relaxation alone.
 
 

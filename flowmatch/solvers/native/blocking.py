@@ -3,6 +3,7 @@
 import numpy as np
 
 from flowmatch.arrays import Ints
+from flowmatch.jit import lean
 from flowmatch.solvers.native.transport import Moves, Transport, tight_moves
 
 
@@ -55,6 +56,7 @@ def _count_steps(moves: Moves, excess: Ints, steps: Ints) -> bool:
     return reached > 0
 
 
+@lean
 def _find_path(
     moves: Moves, excess: Ints, steps: Ints, cursor: Ints, origin: int, leave: Ints, enter: Ints
 ) -> int:
@@ -75,6 +77,7 @@ def _find_path(
     return 0
 
 
+@lean
 def _next_move(moves: Moves, steps: Ints, cursor: Ints, here: int) -> int:
     """A slot one step nearer, for the unit at `cursor[here]`, which advances to the first that has one."""
     start, mover, node, units, _, node_start, at_node = moves

@@ -42,13 +42,28 @@ def seat(transport: Transport, price: Ints, value: Ints) -> None:
                 units[slot] = 0
 
 
+def _homes(transport: Transport) -> Ints:
+    """The nodes that hold each mover's units: one for a student, up to two for an edge, and else -1."""
+    start, node, _, units, _ = transport
+    homes = np.full((len(start) - 1, 2), -1, np.int32)
+    for mover in range(len(homes)):
+        first, end = start[mover], start[mover + 1]
+        while first < end and units[first] == 0:
+            first += 1
+        if first < end:
+            homes[mover, 0] = node[first]
+        if first + 1 < end and units[first + 1] > 0:
+            homes[mover, 1] = node[first + 1]
+    return homes
+
+
 def raise_prices(transport: Transport, by_node: tuple[Ints, Ints, Ints], price: Ints, value: Ints) -> bool:
     """Raises prices just enough that every over-full node has a free path to a node in need.
 
     Each price rises by the node's distance to such a node (Dijkstra, backwards). False if some over-full
     node has no path at all, which proves that there is no solution.
     """
-    start, node, _, units, excess = transport
+    excess, homes = transport.excess, _homes(transport)
     node_start, movers, costs = by_node
     distance = np.where(excess < 0, 0, FAR)
     best = np.full(len(value), FAR)  # Each mover's least cost + new price so far.
@@ -65,10 +80,10 @@ def raise_prices(transport: Transport, by_node: tuple[Ints, Ints, Ints], price: 
             if offer >= best[mover]:
                 continue
             best[mover] = offer
-            for slot in range(start[mover], start[mover + 1]):
-                if units[slot] > 0 and offer - value[mover] < distance[node[slot]]:
-                    distance[node[slot]] = offer - value[mover]
-                    heapq.heappush(heap, (np.int64(offer - value[mover]), np.int64(node[slot])))
+            for there in (homes[mover, 0], homes[mover, 1]):
+                if there >= 0 and offer - value[mover] < distance[there]:
+                    distance[there] = offer - value[mover]
+                    heapq.heappush(heap, (np.int64(offer - value[mover]), np.int64(there)))
     price += np.minimum(distance, reach)
     for mover in range(len(value)):
         value[mover] = min(best[mover], value[mover] + reach)

@@ -11,7 +11,7 @@ import numpy as np
 
 from flowmatch.arrays import Bools, Ints
 from flowmatch.clock import Clock
-from flowmatch.jit import compiled
+from flowmatch.jit import compiled, lean
 from flowmatch.model.network import Network
 from flowmatch.solvers.native.transport import Moves, as_transport, tight_moves
 
@@ -28,6 +28,9 @@ class _Search(NamedTuple):
     near: Ints  # side x node: the slot at this node by which it was reached
     far: Ints  # side x node: the same mover's slot at the node before
     queue: Ints  # side x node
+    head: Ints  # this and the next two: by side
+    tail: Ints
+    work: Ints
     number: Ints  # The number of searches so far, in an array that kernels can change.
 
 
@@ -45,8 +48,9 @@ def serial_flow(network: Network, flow: Ints, order: Ints, clock: Clock) -> Ints
     turns = (np.cumsum(free) - 1)[order[free[order]]]
     seen, near, far, queue = np.zeros((4, 2, nodes), np.int32)
     settled, region = np.zeros(len(moves.start), bool), np.zeros(nodes, np.int32)
+    head, tail, work, number = np.zeros((4, 2), np.int64)
     search = _Search(
-        settled, moves.node_start[1:].copy(), region, seen, near, far, queue, np.zeros(1, np.int32)
+        settled, moves.node_start[1:].copy(), region, seen, near, far, queue, head, tail, work, number
     )
     for begin in range(0, len(turns), _TURNS_A_CALL):
         if begin:
@@ -56,6 +60,7 @@ def serial_flow(network: Network, flow: Ints, order: Ints, clock: Clock) -> Ints
     return np.flatnonzero(transport.units[:size])
 
 
+@lean
 def _take_turns(moves: Moves, search: _Search, turns: Ints) -> None:
     for student in turns:
         search.settled[student] = True
@@ -68,6 +73,7 @@ def _take_turns(moves: Moves, search: _Search, turns: Ints) -> None:
                 break
 
 
+@lean
 def _make_room(moves: Moves, search: _Search, wanted: int, own: int) -> bool:
     """Moves a unit out of `wanted` and one into `own`, through other nodes if need be."""
     if wanted == own or search.region[wanted] != search.region[own]:
@@ -75,7 +81,9 @@ def _make_room(moves: Moves, search: _Search, wanted: int, own: int) -> bool:
     search.number[0] += 1
     search.queue[0, 0], search.queue[1, 0] = wanted, own
     search.seen[0, wanted] = search.seen[1, own] = search.number[0]
-    head, tail, work = [0, 0], [1, 1], [0, 0]
+    head, tail, work = search.head, search.tail, search.work
+    for side in range(2):
+        head[side], tail[side], work[side] = 0, 1, 0
     while head[0] < tail[0] and head[1] < tail[1]:
         ahead, behind = search.queue[0, head[0]], search.queue[1, head[1]]
         ahead_work = work[0] + search.live_end[ahead] - moves.node_start[ahead]
@@ -94,10 +102,11 @@ def _make_room(moves: Moves, search: _Search, wanted: int, own: int) -> bool:
     return False
 
 
+@lean
 def _expand(moves: Moves, search: _Search, side: int, here: int, tail: int) -> tuple[int, int]:
     """Queues the nodes one move from `here`. The queue's length, and a node that both sides reach or -1."""
     start, mover, node, units, _, node_start, at_node = moves
-    settled, live_end, region, seen, near, far, queue, number = search
+    settled, live_end, region, seen, near, far, queue, _, _, _, number = search
     entry = node_start[here]
     while entry < live_end[here]:
         slot = at_node[entry]
@@ -124,6 +133,7 @@ def _expand(moves: Moves, search: _Search, side: int, here: int, tail: int) -> t
     return tail, -1
 
 
+@lean
 def _shift(moves: Moves, search: _Search, side: int, node: int, end: int) -> None:
     """Moves a unit along one side's half of the path."""
     gain = 1 if side == 0 else -1
