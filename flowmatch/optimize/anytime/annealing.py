@@ -1,7 +1,8 @@
 """One run of the annealer: from a flow at given cutoffs, cooling, held near a number of violations."""
 
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from flowmatch.solvers.native import NativeSolver
 
 _STAGES = 100  # Of temperature, unless each would then be less work than this.
 _LEAST_STAGE = 30_000
+_BLENDS = 3
+
+
+class Anchor(NamedTuple):
+    """Cutoffs, and about how many violations they lead to."""
+
+    violations: int
+    cutoff: Ints
 
 
 @dataclass(frozen=True)
@@ -37,9 +46,11 @@ class Plan:
     #: The first count of violations whose matchings are wanted, and the value to beat at each from there.
     first: int = 0
     to_beat: Ints | None = None
+    #: Cutoffs on either side of the target, to blend with if `cutoff` is far from it.
+    anchors: tuple[Anchor, Anchor] | None = None
 
 
-def least_flow(piece: Piece, costs: list[Ints], clock: Clock, barred: Ints | None = None) -> Optima:
+def least_flow(piece: Piece, costs: Sequence[Ints], clock: Clock, barred: Ints | None = None) -> Optima:
     """The optima of a piece with no regard to priorities."""
     rules = FlowRules(piece.options, piece.part.seats)
     if barred is not None:
@@ -50,18 +61,38 @@ def least_flow(piece: Piece, costs: list[Ints], clock: Clock, barred: Ints | Non
     return optima
 
 
+def _flow_at(piece: Piece, plan: Plan, cutoff: Ints, clock: Clock) -> flow.State:
+    state = flow.new_state(piece.part, plan.guide, plan.value, max(1, round(plan.toll)), plan.pairs, cutoff)
+    compiled(flow.charge_all)(piece.part, state)
+    optima = least_flow(piece, [state.charge], clock, np.flatnonzero(state.charge == flow.BARRED))
+    compiled(flow.adopt)(piece.part, state, optima.choice)
+    state.price[:] = np.maximum(optima.prices, 0)
+    return state
+
+
+def _first_state(piece: Piece, plan: Plan, clock: Clock, pace: Pace) -> flow.State:
+    """Single moves are slow to cover a long way, so all cutoffs first move at once (false position)."""
+    state = _flow_at(piece, plan, plan.cutoff, clock)
+    if plan.anchors is None or plan.target is None:
+        return state
+    (below, above), aim = plan.anchors, plan.target[0]
+    for _ in range(_BLENDS):
+        here = Anchor(int(state.total[flow.VIOLATIONS]), state.cutoff)
+        below, above = (below, here) if here.violations > aim else (here, above)
+        if abs(here.violations - aim) < 40 + aim / 20 or above.violations <= aim or pace.fraction > 0.5:
+            break
+        share = (aim - below.violations) / (above.violations - below.violations)
+        state = _flow_at(piece, plan, np.rint(below.cutoff + share * (above.cutoff - below.cutoff)), clock)
+    return state
+
+
 def run_annealer(piece: Piece, plan: Plan, clock: Clock, pace: Pace) -> list[tuple[Ints, int]]:
     """The improvements found, free of empty-seat claims, each with its violations."""
     part = piece.part
-    state = flow.new_state(part, plan.guide, plan.value, max(1, round(plan.toll)), plan.pairs, plan.cutoff)
-    compiled(flow.charge_all)(part, state)
-    optima = None
-    with suppress(OutOfTimeError):
-        optima = least_flow(piece, [state.charge], clock, np.flatnonzero(state.charge == flow.BARRED))
-    if optima is None:
+    try:
+        state = _first_state(piece, plan, clock, pace)
+    except OutOfTimeError:
         return []
-    compiled(flow.adopt)(part, state, optima.choice)
-    state.price[:] = np.maximum(optima.prices, 0)
     state.total[flow.RANDOM], state.total[flow.WORK] = plan.seed, 0
 
     to_beat = np.full(1, 2**62) if plan.to_beat is None else plan.to_beat.copy()

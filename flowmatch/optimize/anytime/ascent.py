@@ -4,33 +4,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowmatch.arrays import Floats
+from flowmatch.arrays import Floats, Singles
 from flowmatch.jit import lean
 from flowmatch.optimize.anytime.parts import Part
 from flowmatch.optimize.anytime.relaxation import Box, Goal, Scratch, relax
 
-_MEMORY = 0.9  # How much of the past each running mean keeps at a step.
-_QUIET = 0.05  # A price whose slope is smaller than this takes less than a full step.
-_TRACE = 1e-30  # Keeps a mean from fading into the denormal numbers, which processors handle slowly.
+# Only the prices bear on the bound. All that merely steers them is in single precision, for speed.
+_NEW = np.float32(0.1)  # The weight of the latest step in each running mean.
+_QUIET = np.float32(0.05)  # A price whose slope is smaller than this takes less than a full step.
+_TRACE = np.float32(1e-20)  # Keeps a mean from fading into denormal numbers, which processors handle slowly.
 
 
 class Climb(NamedTuple):
     prices: Floats  # this and the next five: by option, and the budget last
     best: Floats  # The prices of the highest bound so far.
-    slope: Floats
-    drift: Floats  # Running means of the slope, and of its square.
-    spread: Floats
-    floor: Floats
-    taken: Floats  # Running means of the schools' answers: nearly a solution of the relaxation.
-    beyond: Floats
+    slope: Singles
+    drift: Singles  # Running means of the slope, and of its square.
+    spread: Singles
+    floor: Singles
+    taken: Singles  # Running means of the schools' answers: nearly a solution of the relaxation.
+    beyond: Singles
 
 
 def new_climb(part: Part) -> Climb:
-    prices, best, slope, drift, spread, floor = np.zeros((6, len(part.school) + 1))
+    prices, best = np.zeros((2, len(part.school) + 1))
+    slope, drift, spread, floor = np.zeros((4, len(prices)), np.float32)
     floor[part.start[1:] - 1] = -np.inf
-    return Climb(
-        prices, best, slope, drift, spread, floor, np.zeros(len(part.school)), np.zeros(len(part.level_start))
-    )
+    taken, beyond = np.zeros(len(part.school), np.float32), np.zeros(len(part.level_start), np.float32)
+    return Climb(prices, best, slope, drift, spread, floor, taken, beyond)
 
 
 @lean
@@ -45,7 +46,7 @@ def ascend(
     best: float,
     enough: float,
 ) -> tuple[float, int]:
-    """Takes a step at each rate, or stops at a bound above `enough`. The highest bound, and the steps taken."""
+    """Takes a step at each rate, until the bound passes `enough`. The highest bound, and the steps taken."""
     prices, slope, drift, spread = climb.prices, climb.slope, climb.drift, climb.spread
     for step in range(len(rates)):
         bound = relax(part, goal, box, prices, blurs[step], work, slope)
@@ -57,9 +58,9 @@ def ascend(
                 return best, step + 1
         rate = rates[step]
         for index in range(len(prices)):
-            drift[index] += (1 - _MEMORY) * (slope[index] + _TRACE - drift[index])
-            spread[index] += (1 - _MEMORY) * (slope[index] ** 2 + _TRACE - spread[index])
-            moved = prices[index] + rate * drift[index] / (np.sqrt(spread[index]) + _QUIET)
+            drift[index] += _NEW * (slope[index] + _TRACE - drift[index])
+            spread[index] += _NEW * (slope[index] * slope[index] + _TRACE - spread[index])
+            moved = prices[index] + rate * (drift[index] / (np.sqrt(spread[index]) + _QUIET))
             prices[index] = moved if moved > climb.floor[index] else climb.floor[index]
         _average(part, box, climb, work)
     return best, len(rates)
@@ -68,8 +69,8 @@ def ascend(
 @lean
 def _average(part: Part, box: Box, climb: Climb, work: Scratch) -> None:
     for option in range(len(climb.taken)):
-        climb.taken[option] += (1 - _MEMORY) * (work.taken[option] + _TRACE - climb.taken[option])
+        climb.taken[option] += _NEW * (work.taken[option] + _TRACE - climb.taken[option])
     for school in range(len(part.seats)):
         base = part.level_base[school]
         for cutoff in range(base, base + box.high[school] + 1):
-            climb.beyond[cutoff] += (1 - _MEMORY) * (work.beyond[cutoff] + _TRACE - climb.beyond[cutoff])
+            climb.beyond[cutoff] += _NEW * (work.beyond[cutoff] + _TRACE - climb.beyond[cutoff])

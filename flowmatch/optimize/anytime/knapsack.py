@@ -42,7 +42,8 @@ class Knapsack:
     def _table(self, block: int) -> tuple[Ints, list[Ints]]:
         if block not in self._tables:
             cells = min(self._most // block + len(self._curves), _CELLS + len(self._curves)) + 1
-            total, picks = np.zeros(cells, np.int64), []
+            total: Ints = np.zeros(cells, np.int64)
+            picks = []
             for curve in self._curves[1:]:
                 at = np.arange(0, len(curve) + block - 1, block) + (block - 1) * self._bounds
                 total, pick = compiled(_add_part)(total, curve[np.minimum(at, len(curve) - 1)])

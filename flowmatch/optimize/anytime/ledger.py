@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +10,9 @@ import numpy as np
 from flowmatch.arrays import Bools, Floats, Ints
 from flowmatch.clock import Clock
 from flowmatch.jit import compiled
-from flowmatch.optimize.anytime.annealing import least_flow
+from flowmatch.optimize.anytime.annealing import Anchor, least_flow
 from flowmatch.optimize.anytime.moves import settle
-from flowmatch.optimize.anytime.parts import Piece
+from flowmatch.optimize.anytime.parts import Piece, tight_cutoffs
 from flowmatch.optimize.anytime.relaxation import Goal
 from flowmatch.optimize.anytime.tree import Tree, whole_box
 from flowmatch.optimize.run import whole_bound
@@ -32,7 +33,7 @@ class Account:
         #: A typical step down a list, and the smallest.
         self.scale = (float(steps.mean()), float(steps.min())) if len(steps) else (1.0, 1.0)
         # The flow's own prices: with them the relaxation starts at the bound that no budget can lower.
-        self.flow_prices = np.zeros(len(cost) + 1, np.float32)
+        self.flow_prices = np.zeros(len(cost), np.float32)
         paid = cost[optima.choice] + np.maximum(optima.prices, 0)[piece.part.school[optima.choice]]
         self.flow_prices[piece.part.start[1:] - 1] = paid
 
@@ -64,9 +65,9 @@ class Ledger:
     def __init__(
         self,
         piece: Piece,
-        stages: list[Ints],
+        stages: Sequence[Ints],
         value: Ints,
-        costs: list[Ints],
+        costs: Sequence[Ints],
         pairs: bool,
         stable: Ints,
         clock: Clock,
@@ -109,6 +110,16 @@ class Ledger:
         counts = sorted(self._front)
         return self.piece.part.start[:-1] + self._front[counts[bisect_right(counts, budget) - 1]]
 
+    def around(self, budget: int) -> tuple[Anchor, Anchor]:
+        """The best matching known within the budget, and the next one past it."""
+        counts = sorted(self._front)
+        at = bisect_right(counts, budget)
+        below, above = (
+            Anchor(count, tight_cutoffs(self.piece.part, self.choice(count)))
+            for count in (counts[at - 1], counts[min(at, len(counts) - 1)])
+        )
+        return below, above
+
     @cached_property
     def face(self) -> tuple[Bools, Bools]:
         """The matchings of least value: the options that they use, and the schools that they fill."""
@@ -127,7 +138,7 @@ class Ledger:
             box.allowed[barred] = False
             np.minimum.at(box.high, part.school[barred], part.level[barred] - 1)
         nearest = account.nearest(budget)
-        prices = nearest.prices if nearest else np.append(account.flow_prices[:-1], account.slope)
+        prices = nearest.prices if nearest else np.append(account.flow_prices, np.float32(account.slope))
         goal = Goal(
             account.real_cost, 0.0, float(budget), self.pairs, np.zeros(len(part.seats), bool), shortcuts
         )
@@ -140,7 +151,7 @@ class Ledger:
         goal = Goal(np.zeros(len(allowed)), 1.0, math.inf, self.pairs, must_fill, shortcuts)
         box = whole_box(part)._replace(allowed=allowed)
         self.floor_tree = Tree(
-            part, goal, box, box, np.zeros(len(allowed) + 1), (0.4, 1.0), np.zeros(1, np.int64)
+            part, goal, box, box, np.zeros(len(allowed) + 1, np.float32), (0.4, 1.0), np.zeros(1, np.int64)
         )
         return self.floor_tree
 

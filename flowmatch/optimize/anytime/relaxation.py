@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowmatch.arrays import Bools, Floats, Ints
+from flowmatch.arrays import Bools, Floats, Ints, Singles
 from flowmatch.jit import lean
 from flowmatch.optimize.anytime.parts import Part
 
@@ -40,8 +40,8 @@ class Box(NamedTuple):
 
 class Scratch(NamedTuple):
     weight: Floats  # this and the next three: by option
-    taken: Floats  # The share of the option that its school takes.
-    claimed: Floats  # The share of cutoffs at which it has a claim.
+    taken: Singles  # The share of the option that its school takes.
+    claimed: Singles  # The share of cutoffs at which it has a claim.
     leaves: Ints  # The first cutoff at which the school would rather take others.
     value: Floats  # this and the next three: by cutoff, laid out like `level_start`
     beyond: Floats  # The share of this cutoff and all later ones.
@@ -53,7 +53,7 @@ class Scratch(NamedTuple):
 
 def scratch_for(part: Part) -> Scratch:
     options, cutoffs, seats = len(part.school), len(part.level_start), int(part.seats.max()) + 1
-    weight, taken, claimed = np.zeros((3, options))
+    weight, (taken, claimed) = np.zeros(options), np.zeros((2, options), np.float32)
     value, beyond = np.zeros((2, cutoffs + 1))
     forced, ousted = np.zeros((2, cutoffs), np.int32)
     leaves, heap = np.zeros(options, np.int32), np.zeros(seats, np.int32)
@@ -62,7 +62,7 @@ def scratch_for(part: Part) -> Scratch:
 
 @lean
 def relax(
-    part: Part, goal: Goal, box: Box, prices: Floats, blur: float, work: Scratch, slope: Floats
+    part: Part, goal: Goal, box: Box, prices: Floats, blur: float, work: Scratch, slope: Singles
 ) -> float:
     """The bound at `prices`, with a direction of ascent written to `slope`.
 
@@ -200,7 +200,7 @@ def _mix(part: Part, box: Box, work: Scratch, school: int, least: float, blur: f
 
 
 @lean
-def _violations(part: Part, goal: Goal, prices: Floats, work: Scratch, slope: Floats) -> float:
+def _violations(part: Part, goal: Goal, prices: Floats, work: Scratch, slope: Singles) -> float:
     """Counts a violation wherever its claims cost more than it does, and writes the rows' shortfalls."""
     start, tier_end = part.start, part.tier_end
     price, saved, count = prices[-1] + goal.toll, 0.0, 0.0

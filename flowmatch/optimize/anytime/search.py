@@ -178,16 +178,11 @@ class Search:
                 continue
             for account, lower in enumerate(self._lower):
                 shares = lower.share(budget)[1]
-                if number == 0 and len(self.ledgers) > 1:  # The bounds say nothing yet: share in proportion.
-                    even = [
-                        ledger.end * min(budget, self.end[1]) // max(1, self.end[1])
-                        for ledger in self.ledgers
-                    ]
-                    shares = (
-                        even
-                        if any(self._is_open(part, account, share) for part, share in enumerate(even))
-                        else shares
-                    )
+                if number == 0:  # The bounds say nothing yet: share in proportion, if that gives any work.
+                    end = max(budget, self.end[1])
+                    even = [ledger.end * budget // max(1, end) for ledger in self.ledgers]
+                    if any(self._is_open(part, account, share) for part, share in enumerate(even)):
+                        shares = even
                 proofs |= {
                     (part, account, share)
                     for part, share in enumerate(shares)
@@ -200,7 +195,11 @@ class Search:
                 for part, share in enumerate(shares)
                 if any(self._is_open(part, account, share) for account in range(len(self._lower)))
             }
-        return sorted(proofs), sorted(tries or {(part, share) for part, _, share in proofs})
+        tries = tries or {(part, share) for part, _, share in proofs}
+        # The largest budget comes first: its prices are the easiest to find, and a start for the next.
+        return sorted(proofs, key=lambda one: (*one[:2], -one[2])), sorted(
+            tries, key=lambda one: (one[0], -one[1])
+        )
 
     def _is_open(self, part: int, account: int, budget: int) -> bool:
         known = self.ledgers[part].accounts[account]

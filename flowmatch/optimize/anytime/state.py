@@ -157,7 +157,7 @@ def reprice(part: Part, state: State, school: int, change: int) -> None:
 
 @lean
 def shift(part: Part, state: State, school: int, cutoff: int) -> int:
-    """Moves a cutoff, and each student whom that affects to their cheapest option, whether it has room or not.
+    """Moves a cutoff, and each student whom that affects to their cheapest option, with room or without.
 
     Gives the other school of the last student to enter or leave this one, or -1.
     """

@@ -7,13 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from flowmatch.arrays import Ints
 from flowmatch.clock import Clock
 from flowmatch.optimize.anytime.annealing import Plan, run_annealer
 from flowmatch.optimize.anytime.ledger import Account, Ledger
 from flowmatch.optimize.anytime.pace import Pace
-from flowmatch.optimize.anytime.parts import tight_cutoffs
-from flowmatch.optimize.anytime.tree import STEP_WORK, Hint, Tree
+from flowmatch.optimize.anytime.tree import STEP_WORK, Tree
 
 #: Runs in a worker thread, and gives what is then to be done in the main one.
 Job = Callable[[Pace], Callable[[], None]]
@@ -21,6 +19,7 @@ Job = Callable[[Pace], Callable[[], None]]
 _ROOT_STEPS = 300  # In a tree's first ascent. Each later one is four times as long.
 _ANNEAL_WORK = 2500  # For each option, in the first round.
 _LEAST_WORK = 1_000_000
+_FROM_HINT = 0.3  # The share of runs that start from the relaxation's cutoffs, not the best matching's.
 _UNIT = 1024  # The annealer's whole numbers for a typical step in cost.
 _ROWS = 24  # Counts of violations on each side of the budget for which matchings are kept.
 
@@ -71,7 +70,7 @@ class Prove(Task):
 
     @property
     def _root_pass(self) -> int | None:
-        """The number of the next ascent at the root; None once branching pays more, as it soon does in small parts."""
+        """The number of the next ascent at the root; None once branching pays, as it soon does if small."""
         done = self._tree.root_passes if self._tree else 0
         return done if done < 1 + (self.size > 3_000) + (self.size > 20_000) + (self.size > 100_000) else None
 
@@ -125,12 +124,6 @@ class Improve(Task):
 
         return job
 
-    def _start(self, rng: np.random.Generator, hint: Hint | None, budget: int, fresh: bool) -> Ints:
-        """The cutoffs of the best matching, or those that the relaxation suggests."""
-        if hint and (fresh or rng.random() < 0.3):
-            return hint.cutoff
-        return tight_cutoffs(self.ledger.piece.part, self.ledger.choice(budget))
-
     def _budget_plan(self, rng: np.random.Generator, budget: int) -> Plan:
         ledger, account = self.ledger, self.ledger.accounts[-1]
         (unit, fine), tree = account.scale, account.nearest(budget)
@@ -144,12 +137,13 @@ class Improve(Task):
         if tree and abs(tree.goal.budget - budget) <= budget / 20:
             ledger.tried.add(budget)
         near = 0 if self.alone else int(rng.integers(0, 2 + min(_ROWS, math.isqrt(budget))))
-        first = max(0, budget - _ROWS)
+        first, anchors = max(0, budget - _ROWS), ledger.around(budget)
         return Plan(
             guide=np.rint(account.cost * factor).astype(np.int64),
             value=ledger.value,
             pairs=ledger.pairs,
-            cutoff=self._start(rng, hint, budget, fresh),
+            cutoff=hint.cutoff if hint and (fresh or rng.random() < _FROM_HINT) else anchors[0].cutoff,
+            anchors=anchors,
             toll=toll,
             heat=(hot, min(hot / 3, max(0.1 * fine * factor, hot / 15))),
             seed=int(rng.integers(2**62)),
@@ -163,7 +157,7 @@ class Improve(Task):
         ledger, (allowed, must_fill) = self.ledger, self.ledger.face
         astray = (~allowed).astype(np.int64) + ~np.append(must_fill, False)[ledger.piece.part.school]
         hint = ledger.floor_tree.hint if ledger.floor_tree else None
-        cutoff = self._start(rng, hint, ledger.end, fresh=False)
+        cutoff = hint.cutoff if hint and rng.random() < _FROM_HINT else ledger.around(ledger.end)[0].cutoff
         toll, weight = 16, int(rng.choice([4, 256]))
         heat = toll * _between(rng, 0.2, 0.6), toll * 0.1
         return Plan(

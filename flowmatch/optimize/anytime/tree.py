@@ -8,9 +8,8 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from flowmatch.arrays import Floats, Ints
+from flowmatch.arrays import Floats, Ints, Singles
 from flowmatch.jit import compiled
 from flowmatch.optimize.anytime.ascent import Climb, ascend, new_climb
 from flowmatch.optimize.anytime.branching import NO_SPLIT, SCHOOL, choose_split, narrow, read_off
@@ -48,7 +47,7 @@ class _Node:
     line: Line
     number: int
     box: Box = field(compare=False)
-    prices: NDArray[np.float32] = field(compare=False)
+    prices: Singles = field(compare=False)
 
 
 class Tree:
@@ -65,13 +64,13 @@ class Tree:
         goal: Goal,
         whole: Box,
         box: Box,
-        prices: Floats,
+        prices: Singles,
         scale: tuple[float, float],
         offsets: Ints,
     ) -> None:
         self.part, self.goal, self.offsets = part, goal, offsets
         self.unit, self.fine = scale
-        self.prices = prices.astype(np.float32)
+        self.prices = prices
         self.root = Line(-math.inf, 0.0)
         self.root_passes = 0
         self.nodes = 0
@@ -109,10 +108,10 @@ class Tree:
         climb, work = new_climb(part), scratch_for(part)
         climb.prices[:] = climb.best[:] = self.prices
         steps = max(1, min(pace.work // step_work // 20, 10, SLICE // step_work))
-        first, last = first_rate * self.unit, self.fine * min(0.005, 2 * step_work / pace.work)
+        first, last = first_rate * self.unit, self.fine * min(0.01, 3 * step_work / pace.work)
         best = -math.inf
         while pace.fraction < 1 and best <= self._enough:
-            rates = np.full(steps, first * (last / first) ** pace.fraction)
+            rates = np.full(steps, first * (last / first) ** pace.fraction**2)
             blurs = _BLUR * np.sqrt(rates * self.unit * max(1, part.seats.mean() / 10))
             best, taken = compiled(ascend)(
                 part, self.goal, self._whole, climb, work, rates, blurs, best, self._enough
