@@ -3,6 +3,7 @@
 import random
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import count
 
 from flowmatch.market.market import Market
 
@@ -166,3 +167,18 @@ def random_small(seed, *, students=5, schools=3, strict=False, plain=False):
         return Small(seats, preferences, priorities, unranked=unranked)
     unlisted = "unacceptable" if plain else rng.choice(["unacceptable", "last"])
     return Small(seats, preferences, priorities if rng.random() < 0.95 else None, unlisted, unranked)
+
+
+@cache
+def crowded(seed):
+    """A small market in which violating a priority lowers the index, so that budgets matter."""
+    for attempt in count(seed * 1000):
+        small = random_small(attempt, students=6, schools=3, strict=seed % 5 < 2)
+        least = min(sum(small.cost(*placement) for placement in one.items()) for one in small.matchings)
+        optima = (
+            one
+            for one in small.matchings
+            if sum(small.cost(*placement) for placement in one.items()) == least
+        )
+        if all(map(small.violated_pairs, optima)):
+            return small

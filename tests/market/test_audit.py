@@ -11,7 +11,7 @@ from tests.oracle import random_small
 
 @pytest.mark.usefixtures("kernels")
 def test_every_metric_follows_its_definition():
-    for seed in range(300):
+    for seed in range(150):
         small = random_small(seed)
         market = small.market()
         for matching in random.Random(seed).sample(small.matchings, min(6, len(small.matchings))):

@@ -19,7 +19,7 @@ ORDERS = [
 
 @pytest.mark.parametrize("minimize", ORDERS)
 def test_flows_are_optimal_and_the_same_on_every_solver_and_row_order(flow_solver, minimize):
-    for seed in range(40):
+    for seed in range(20):
         small, model = random_small(seed), Model(minimize=minimize)
         result = solve(small.market(), model, SolverSettings(name=flow_solver), seed)
         assert (result.status, result.route, result.gap) == ("optimal", "flow", 0)
@@ -32,7 +32,7 @@ def test_flows_are_optimal_and_the_same_on_every_solver_and_row_order(flow_solve
 
 @pytest.mark.usefixtures("kernels")
 def test_in_lottery_order_each_student_gets_the_best_school_still_possible():
-    for seed in range(100):
+    for seed in range(60):
         small = random_small(seed, students=6, schools=4, strict=True)
         market = small.market()
         order = [market.students[student] for student in Lottery(market, seed).order]

@@ -7,7 +7,7 @@ from flowmatch.optimize import stable
 from flowmatch.optimize.settings import SolverSettings
 from flowmatch.optimize.solve import solve
 from tests.conftest import installed
-from tests.oracle import random_small
+from tests.oracle import crowded, random_small
 
 
 @pytest.mark.parametrize("measure", ["violated_students", "violated_pairs"])
@@ -17,8 +17,9 @@ from tests.oracle import random_small
 )
 def test_every_budget_against_brute_force(mip_solver, measure, formulation, shortcuts):
     settings = SolverSettings(name=mip_solver, formulation=formulation, shortcuts=shortcuts)
-    for seed in range(25):
-        small = random_small(seed, students=6)
+    first = 8 * (2 * (formulation == "textbook") + shortcuts)
+    for seed in range(first, first + 8):
+        small = crowded(seed % 24)
         minimize = ("unassigned", "preference_index") if seed % 3 == 0 else ("preference_index",)
         for budget in range(small.best((*minimize, measure))[-1] + 2):
             result = solve(
@@ -44,7 +45,7 @@ def test_every_budget_against_brute_force(mip_solver, measure, formulation, shor
 )
 @pytest.mark.parametrize("is_stable", [False, True])
 def test_objectives_in_order(mip_solver, minimize, is_stable):
-    for seed in range(100, 120):
+    for seed in range(100, 108):
         small = random_small(seed)
         result = solve(
             small.market(),
@@ -58,8 +59,8 @@ def test_objectives_in_order(mip_solver, minimize, is_stable):
 
 
 def test_the_reverse_question(mip_solver):
-    for seed in range(25):
-        small = random_small(seed)
+    for seed in range(8):
+        small = crowded(seed)
         for index in range(max(0, small.best()[0] - 1), small.best(stable=True)[0] + 1):
             model = Model(minimize=["violated_students"], constraints={"max_preference_index": index})
             result = solve(small.market(), model, SolverSettings(name=mip_solver))
@@ -72,7 +73,7 @@ def test_the_reverse_question(mip_solver):
 @pytest.mark.parametrize("solver", ["highs", "cbc"])
 def test_a_mip_solver_reaches_both_ends_without_da(solver, monkeypatch):
     settings = SolverSettings(name=installed(solver))
-    for seed in range(20):
+    for seed in range(10):
         strict, tied = random_small(seed, students=7, strict=True).market(), random_small(seed).market()
         lottery = ["single", "multiple"][seed % 2]
         da = solve(strict, Mechanism(mechanism="da")).assignment

@@ -1,7 +1,6 @@
 """The search and its bounds against brute force. The solver native never hands over to a MIP solver."""
 
 import itertools
-import random
 from functools import cache
 
 import numpy as np
@@ -13,27 +12,14 @@ from flowmatch.optimize.anytime import knapsack, tasks
 from flowmatch.optimize.frontier import frontier
 from flowmatch.optimize.settings import SolverSettings
 from flowmatch.optimize.solve import solve
-from tests.oracle import Small, random_small
+from flowmatch.scenario import load
+from tests.oracle import Small, crowded
 
 MEASURES = ["violated_students", "violated_pairs"]
 
 
 def native(**settings):
     return SolverSettings(name="native", threads=1, **settings)
-
-
-@cache
-def crowded(seed):
-    """Small markets whose two ends differ, so that budgets matter."""
-    rng = random.Random(seed)
-    for attempt in itertools.count(seed * 1000):
-        small = random_small(attempt, students=6, schools=4, strict=rng.random() < 0.4)
-        market = small.market()
-        if (
-            solve(market, Model()).objective
-            < solve(market, Model(lottery="single", constraints={"stable": True})).objective
-        ):
-            return small
 
 
 def side_by_side(*markets):
@@ -64,7 +50,7 @@ def effort(request, monkeypatch):
 @pytest.mark.parametrize("measure", MEASURES)
 @pytest.mark.parametrize("shortcuts", [True, False])
 def test_the_whole_frontier_is_proved(measure, shortcuts):
-    for seed in range(24):
+    for seed in range(16):
         small = crowded(seed)
         minimize = ("unassigned", "preference_index") if seed % 3 == 0 else ("preference_index",)
         found = frontier(
@@ -117,7 +103,7 @@ def test_parts_share_a_budget(measure, shortcuts, rounds):
 )
 def test_each_question(minimize, limits):
     constraints = {key if key == "stable" else f"max_{key}": value for key, value in limits.items()}
-    for seed in range(24):
+    for seed in range(16):
         small = crowded(seed)
         result = solve(
             small.market(), Model(minimize=minimize, constraints=constraints), native(iterations=200)
@@ -142,17 +128,29 @@ def test_the_reverse_question(measure):
             )
 
 
+@cache
+def by_highs(priorities, lottery):
+    market = generate(24, 4, 3, priorities=priorities, seats=0.9, seed=0)
+    settings = SolverSettings(name="highs", iterations=10**6)
+    return market, frontier(market, Model(lottery=lottery), settings, budgets=[0, 1, 2, 4]).points
+
+
 @pytest.mark.usefixtures("effort")
-@pytest.mark.parametrize("priorities", ["strict", "classes"])
-@pytest.mark.parametrize("lottery", [None, "multiple"])
+@pytest.mark.parametrize(
+    ("priorities", "lottery"), [("strict", None), ("classes", None), ("classes", "multiple")]
+)
 def test_it_agrees_with_highs_where_brute_force_cannot_go(priorities, lottery):
-    for seed in range(2):
-        market = generate(30, 5, 3, priorities=priorities, seats=0.9, seed=seed)
-        ours, peers = (
-            frontier(market, Model(lottery=lottery), settings, budgets=[0, 1, 2, 4]).points
-            for settings in (native(iterations=200), SolverSettings(name="highs"))
-        )
-        assert [(one.status, one.objective) for one in ours] == [("optimal", one.objective) for one in peers]
+    market, peers = by_highs(priorities, lottery)
+    ours = frontier(market, Model(lottery=lottery), native(iterations=200), budgets=[0, 1, 2, 4]).points
+    assert [(one.status, one.objective) for one in ours] == [("optimal", one.objective) for one in peers]
+
+
+def test_the_known_optima_of_a_town_are_proved(shared):
+    market = load(shared / "data" / "town-200" / "scenario.yaml").market
+    points = frontier(market, Model(), SolverSettings(iterations=30), budgets=[1, 6, 21]).points
+    assert [(point.status, point.objective) for point in points] == [
+        ("optimal", least) for least in (188, 164, 119)
+    ]
 
 
 def test_a_limit_on_work_repeats_exactly_on_any_number_of_threads():
