@@ -39,7 +39,7 @@ def command(*arguments: Any) -> tuple[float, int]:
     """The seconds and the peak resident bytes (sampled) of one `flowmatch` command, which must succeed."""
     words = [sys.executable, "-m", "flowmatch", *map(str, arguments)]
     began, peak = time.perf_counter(), 0
-    with psutil.Popen(words, stdout=subprocess.DEVNULL) as process:
+    with psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]

@@ -8,7 +8,7 @@ from flowmatch.jit import compiled
 
 def strong_components(node_count: int, tail: Ints, head: Ints) -> Ints:
     """A label for each node, equal exactly for nodes that reach each other along the edges tail -> head."""
-    return compiled(_tarjan, len(tail))(node_count, tail.astype(np.int32), head.astype(np.int32))
+    return compiled(tarjan, len(tail))(node_count, tail.astype(np.int32), head.astype(np.int32))
 
 
 def group_items(group: Ints, count: int) -> tuple[Ints, Ints]:
@@ -25,7 +25,8 @@ def group_items(group: Ints, count: int) -> tuple[Ints, Ints]:
     return start, items
 
 
-def _tarjan(node_count: int, tail: Ints, head: Ints) -> Ints:
+def tarjan(node_count: int, tail: Ints, head: Ints) -> Ints:
+    """`strong_components` as a kernel, without recursion."""
     start, edges = group_items(tail, node_count)
     cursor = start[:-1].copy()
     label = np.full(node_count, -1, np.int32)

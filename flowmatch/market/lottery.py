@@ -30,7 +30,7 @@ def digests(names: Sequence[str]) -> Words:
     return np.frombuffer(joined, "<u8").astype(np.uint64)
 
 
-def _mix(words: Words) -> Words:
+def scramble(words: Words) -> Words:
     """The output function of SplitMix64: a bijection in which each bit depends on every other."""
     words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -48,7 +48,7 @@ class Lottery:
 
     def numbers(self, purpose: str) -> Words:
         """A random number for each student. Different purposes give independent numbers."""
-        return _mix(self._students ^ digests([f"{self.seed}:{purpose}"]))
+        return scramble(self._students ^ digests([f"{self.seed}:{purpose}"]))
 
     @cached_property
     def order(self) -> Ints:
@@ -73,7 +73,7 @@ class Lottery:
         return self._pair_numbers("preference", student, school)
 
     def _pair_numbers(self, purpose: str, student: Ints, school: Ints) -> Ints:
-        mixed = _mix(self.numbers(purpose)[student] + self._schools[school])
+        mixed = scramble(self.numbers(purpose)[student] + self._schools[school])
         return (mixed >> np.uint64(64 - TICKET_BITS)).astype(np.int64)
 
     def preference_order(self, options: Options) -> Ints:

@@ -13,7 +13,7 @@ import numpy as np
 
 from flowmatch.arrays import Bools, Ints, firsts, order_by, starts
 from flowmatch.jit import compiled
-from flowmatch.market.lottery import TICKET_BITS, Words, _mix
+from flowmatch.market.lottery import TICKET_BITS, Words, scramble
 from flowmatch.mechanisms.da import replace_top
 from flowmatch.model.problem import Problem
 
@@ -160,7 +160,7 @@ def _draw_batch(named: _Named, common: _Common, gone: Bools, school: int, place:
     members = common.order[place : common.class_end[place]]
     tickets = common.position[members]
     if len(common.school_words):
-        mixed = _mix(common.words[members] + common.school_words[school])
+        mixed = scramble(common.words[members] + common.school_words[school])
         tickets = (mixed >> np.uint64(64 - TICKET_BITS)).astype(np.int64)
     begin = common.batch_start[school]
     end = min(common.batch_start[school + 1], begin + len(members))

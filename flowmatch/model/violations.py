@@ -32,12 +32,6 @@ def violated(options: Options, choice: Ints) -> Ints:
     return better[options.priority[better] < cutoff[options.school[better]]]
 
 
-def count_violations(options: Options, choice: Ints, measure: Measure) -> int:
-    """The violations in a choice, by the options' own order, which a lottery may have made strict."""
-    student = options.student[violated(options, choice)]
-    return len(student) if measure == "violated_pairs" else int(firsts(student).sum())
-
-
 class Levels(NamedTuple):
     """The distinct priorities of each school's applicants, numbered through all schools, best first."""
 

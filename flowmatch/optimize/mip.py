@@ -6,8 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from flowmatch.model.constraints.claims import NoWaste
 from flowmatch.model.formulation import Formulation
 from flowmatch.model.network import FlowRules
+from flowmatch.model.objectives import PreferenceIndex
 from flowmatch.model.problem import Problem
 from flowmatch.model.program import Sum
 from flowmatch.optimize.core import Cores, solve_cores
@@ -33,6 +35,10 @@ def solve_mip(run: Run, rules: FlowRules, solver: ProgramSolver, *, warm: bool, 
     run.report("Building the integer program")
     began = run.clock.elapsed
     mip = Formulation(problem, rules, settings.formulation, settings.shortcuts)
+    if problem.may_assume_no_waste and not any(
+        isinstance(one, PreferenceIndex) for one in problem.objectives
+    ):
+        NoWaste(True).add_rows(mip)  # It costs nothing, but these objectives alone would not see to it.
     run.stats["build_seconds"] = run.stats.get("build_seconds", began) + run.clock.elapsed - began
     if cores and len(problem.flow_objectives) > 1:
         # A first objective such as `unassigned` has so many optima that its core is the whole program.

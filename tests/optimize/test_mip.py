@@ -65,6 +65,7 @@ def test_the_reverse_question(mip_solver):
             model = Model(minimize=["violated_students"], constraints={"max_preference_index": index})
             result = solve(small.market(), model, SolverSettings(name=mip_solver))
             expected = small.best(["violated_students"], preference_index=index)
+            assert not result.metrics.get("empty_seat_claims")
             assert (result.status, result.objective) == (
                 ("optimal", *expected) if expected else ("infeasible", None)
             )

@@ -42,6 +42,11 @@ class Account:
         """A first guess at what a violation is worth."""
         return 1.5 * float(self.upper[0] - self.upper[-1]) / max(1, len(self.upper) - 1)
 
+    def local_slope(self, budget: int) -> float:
+        """What a violation buys near a budget, in the best matchings known."""
+        low, high = max(0, budget - 4), min(len(self.upper) - 1, budget + 4)
+        return float(self.upper[low] - self.upper[high]) / max(1, high - low)
+
     def nearest(self, budget: int) -> Tree | None:
         """The solved tree whose budget is closest."""
         solved = (one for one in self.trees if self.trees[one].root_passes)

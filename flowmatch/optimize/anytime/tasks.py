@@ -16,7 +16,8 @@ from flowmatch.optimize.anytime.tree import STEP_WORK, Tree
 #: Runs in a worker thread, and gives what is then to be done in the main one.
 Job = Callable[[Pace], Callable[[], None]]
 
-_ROOT_STEPS = 300  # In a tree's first ascent. Each later one is four times as long.
+_ROOT_STEPS = 300  # In a tree's first ascent. Each later one is three times as long.
+_MORE_ASCENTS_FROM = (3_000, 10_000, 30_000, 100_000)  # Options. Each size passed adds one before branching.
 _ANNEAL_WORK = 2500  # For each option, in the first round.
 _LEAST_WORK = 1_000_000
 _FROM_HINT = 0.3  # The share of runs that start from the relaxation's cutoffs, not the best matching's.
@@ -72,34 +73,31 @@ class Prove(Task):
     def _root_pass(self) -> int | None:
         """The number of the next ascent at the root; None once branching pays, as it soon does if small."""
         done = self._tree.root_passes if self._tree else 0
-        return done if done < 1 + (self.size > 3_000) + (self.size > 20_000) + (self.size > 100_000) else None
+        return done if done <= sum(self.size > size for size in _MORE_ASCENTS_FROM) else None
 
     @property
     def work(self) -> int:
         if self._root_pass is None:
             return super().work
-        return _ROOT_STEPS * 4**self._root_pass * STEP_WORK * self.size
+        return _ROOT_STEPS * 3**self._root_pass * STEP_WORK * self.size
 
     def prepare(self, clock: Clock) -> Job:
         ledger, account, budget, root_pass = self.ledger, self.account, self.budget, self._root_pass
         if account is None or budget is None:
-            tree, to_beat, warm = (
-                self._tree or ledger.plant_floor(self.shortcuts),
-                ledger.end,
-                bool(root_pass),
-            )
+            tree = self._tree or ledger.plant_floor(self.shortcuts)
+            to_beat, proved, warm = ledger.end, ledger.floor, bool(root_pass)
         else:
             nearest = account.nearest(budget)
             warm = nearest is not None and abs(nearest.goal.budget - budget) <= 2 + budget / 5
             reach = 0 if self.alone else min(budget // 3, 50)
             tree = self._tree or ledger.plant(account, budget, reach, self.shortcuts)
-            to_beat = int(account.upper[budget])
+            to_beat, proved = int(account.upper[budget]), int(account.lower[budget])
 
         def job(pace: Pace) -> Callable[[], None]:
             if root_pass is None:
                 tree.branch(to_beat, pace)
             else:
-                tree.solve_root(to_beat, 0.25 if warm else 1.0, pace)
+                tree.solve_root(to_beat, to_beat - proved, warm, pace)
             return partial(ledger.collect, tree, account)
 
         return job
@@ -129,9 +127,13 @@ class Improve(Task):
         (unit, fine), tree = account.scale, account.nearest(budget)
         hint = tree.hint if tree else None
         factor = _UNIT / min(unit, 8 * fine)
-        toll = float(np.clip(hint.toll if hint else account.slope, 0.2 * fine, 2 * account.cost.max() + fine))
+        # What a violation is worth here, by the relaxation or by the matchings found nearby.
+        toll = hint.toll if hint else account.slope
+        if ledger.tried and rng.random() < _FROM_HINT:
+            toll = account.local_slope(budget)
+        toll = float(np.clip(toll, 0.2 * fine, 2 * account.cost.max() + fine))
         toll *= factor * _between(rng, 0.85, 1.5)
-        hot = toll * _between(rng, 0.06, 0.4)
+        hot = toll * _between(rng, 0.08, 0.45)
         # A hint is worth more than the best matching until some run has started near this budget.
         fresh = not any(abs(budget - tried) <= budget / 20 for tried in ledger.tried)
         if tree and abs(tree.goal.budget - budget) <= budget / 20:
@@ -149,7 +151,7 @@ class Improve(Task):
             seed=int(rng.integers(2**62)),
             target=(budget, near),
             first=first,
-            to_beat=ledger.best[first : budget + 1 + (2 if self.alone else _ROWS)].copy(),
+            to_beat=ledger.best[first : budget + 1 + (4 if self.alone else _ROWS)].copy(),
         )
 
     def _floor_plan(self, rng: np.random.Generator) -> Plan:

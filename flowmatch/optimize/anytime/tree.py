@@ -101,14 +101,20 @@ class Tree:
             self._closed, (lines[:, :1] - lines[:, 1:] * self.offsets).min(axis=0, initial=np.inf)
         )
 
-    def solve_root(self, to_beat: int, first_rate: float, pace: Pace) -> None:
-        """One long ascent, with steps that shrink as the pace goes on."""
+    def solve_root(self, to_beat: int, gap: int, warm: bool, pace: Pace) -> None:
+        """One long ascent, with steps that shrink as the pace goes on.
+
+        Steps of a given size cost the bound about that much for each option, so a narrow `gap` needs small
+        ones. So do `warm` prices, which are nearly right already.
+        """
         self._to_beat = min(self._to_beat, to_beat)
         part, step_work = self.part, STEP_WORK * len(self.part.school)
         climb, work = new_climb(part), scratch_for(part)
         climb.prices[:] = climb.best[:] = self.prices
         steps = max(1, min(pace.work // step_work // 20, 10, SLICE // step_work))
-        first, last = first_rate * self.unit, self.fine * min(0.01, 3 * step_work / pace.work)
+        room = max(gap, 1) / len(part.school)
+        first = min(self.unit * (0.25 if warm else 1), 100 * room)
+        last = min(self.fine * min(0.01, 3 * step_work / pace.work), room / 2)
         best = -math.inf
         while pace.fraction < 1 and best <= self._enough:
             rates = np.full(steps, first * (last / first) ** pace.fraction**2)

@@ -10,7 +10,7 @@ import numpy as np
 
 from flowmatch.arrays import Bools, Ints
 from flowmatch.jit import compiled
-from flowmatch.market.graphs import _tarjan, group_items
+from flowmatch.market.graphs import group_items, tarjan
 from flowmatch.model.network import Network
 from flowmatch.solvers.native.transport import FAR
 
@@ -49,7 +49,7 @@ def cheapest_cycle(graph: Residual, price: Ints, floor: int, size: int) -> tuple
     compiled(_settle_prices, size)(tail, head, weight, price)
     slack = weight + price[head] - price[tail]
     tight = slack == 0
-    part = compiled(_tarjan, size)(len(price), tail[tight], head[tight])
+    part = compiled(tarjan, size)(len(price), tail[tight], head[tight])
     first = np.flatnonzero((arc >= 0) & tight & (part[tail] == part[head]))[:1]
     if len(first) == 0:
         first, floor = np.flatnonzero(arc >= 0), max(floor, 1)
