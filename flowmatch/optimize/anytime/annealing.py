@@ -79,7 +79,7 @@ def _first_state(piece: Piece, plan: Plan, clock: Clock, pace: Pace) -> flow.Sta
     for _ in range(_BLENDS):
         here = Anchor(int(state.total[flow.VIOLATIONS]), state.cutoff)
         below, above = (below, here) if here.violations > aim else (here, above)
-        if abs(here.violations - aim) < 40 + aim / 20 or above.violations <= aim or pace.fraction > 0.5:
+        if abs(here.violations - aim) < 200 + aim / 8 or above.violations <= aim or pace.fraction > 0.5:
             break
         share = (aim - below.violations) / (above.violations - below.violations)
         state = _flow_at(piece, plan, np.rint(below.cutoff + share * (above.cutoff - below.cutoff)), clock)

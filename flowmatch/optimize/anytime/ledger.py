@@ -90,8 +90,8 @@ class Ledger:
         #: No matching of least value has fewer violations than this.
         self.floor = 0
         self.floor_tree: Tree | None = None
-        #: The budgets at which the annealer has started from a hint of their own.
-        self.tried: set[int] = set()
+        #: Each budget at which the annealer has started from a hint, with the ascents behind that hint.
+        self.tried: set[tuple[int, int]] = set()
 
     @property
     def end(self) -> int:

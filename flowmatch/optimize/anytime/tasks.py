@@ -132,12 +132,13 @@ class Improve(Task):
         if ledger.tried and rng.random() < _FROM_HINT:
             toll = account.local_slope(budget)
         toll = float(np.clip(toll, 0.2 * fine, 2 * account.cost.max() + fine))
-        toll *= factor * _between(rng, 0.85, 1.5)
-        hot = toll * _between(rng, 0.08, 0.45)
-        # A hint is worth more than the best matching until some run has started near this budget.
-        fresh = not any(abs(budget - tried) <= budget / 20 for tried in ledger.tried)
-        if tree and abs(tree.goal.budget - budget) <= budget / 20:
-            ledger.tried.add(budget)
+        toll *= factor * _between(rng, 0.85, 1.35)
+        hot = max(toll * _between(rng, 0.05, 0.4), 0.15 * fine * factor)
+        # Each ascent at the root gives better cutoffs to start from, so each is tried once at least.
+        fresh = False
+        if tree and abs(tree.goal.budget - budget) <= 2 + budget / 5:
+            fresh = (budget, tree.root_passes) not in ledger.tried
+            ledger.tried.add((budget, tree.root_passes))
         near = 0 if self.alone else int(rng.integers(0, 2 + min(_ROWS, math.isqrt(budget))))
         first, anchors = max(0, budget - _ROWS), ledger.around(budget)
         return Plan(
@@ -147,7 +148,7 @@ class Improve(Task):
             cutoff=hint.cutoff if hint and (fresh or rng.random() < _FROM_HINT) else anchors[0].cutoff,
             anchors=anchors,
             toll=toll,
-            heat=(hot, min(hot / 3, max(0.1 * fine * factor, hot / 15))),
+            heat=(hot, min(hot / 2, max(0.1 * fine * factor, hot / 15))),
             seed=int(rng.integers(2**62)),
             target=(budget, near),
             first=first,
