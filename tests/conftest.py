@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,9 @@ from flowmatch.errors import InputError
 from flowmatch.solvers import get_solver
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+# A shell starts its background jobs deaf to Ctrl-C, which some tests send.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from flowmatch.arrays import Floats, Ints
+from flowmatch.clock import Clock
 from flowmatch.model.network import FlowRules
 from flowmatch.model.program import ProgramBuilder
 
@@ -22,9 +23,14 @@ class Formulation(ProgramBuilder):
     """
 
     def __init__(
-        self, problem: "Problem", rules: FlowRules, style: Style = "cutoffs", shortcuts: bool = True
+        self,
+        problem: "Problem",
+        rules: FlowRules,
+        style: Style = "cutoffs",
+        shortcuts: bool = True,
+        clock: Clock | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__(clock)
         self.problem = problem
         self.style = style
         self.shortcuts = shortcuts

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from flowmatch import limits
 from flowmatch.arrays import Bools, Floats, Ints, firsts, order_by, starts
+from flowmatch.clock import Clock
 from flowmatch.errors import InputError
 
 
@@ -58,9 +59,10 @@ class Program:
 
 
 class ProgramBuilder:
-    """Collects columns and rows a block at a time."""
+    """Collects columns and rows a block at a time. Between blocks it heeds the `clock`, if there is one."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock | None = None) -> None:
+        self._clock = clock or Clock()
         self._columns: list[tuple[str, Floats, bool]] = []
         self._rows: list[tuple[str, Floats, Floats]] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []
@@ -90,6 +92,7 @@ class ProgramBuilder:
 
     def make_room(self, coefficients: int) -> None:
         """Refuses a program that would grow too large. Call it before building a large block."""
+        self._clock.check()
         if self._entry_count + coefficients > limits.MAX_COEFFICIENTS:
             raise InputError(
                 f"As an integer program this model has more than {limits.MAX_COEFFICIENTS:,} coefficients, "
@@ -102,6 +105,7 @@ class ProgramBuilder:
         row, column, value = (np.concatenate(field) for field in zip(*self._entries, strict=True))
         row, column = row.astype(np.int64), column.astype(np.int32)
         order = order_by(row, column)
+        self._clock.check()
         row, column = row[order], column[order]
         first = firsts(row, column)
         value = np.bincount(np.cumsum(first) - 1, value[order]).astype(float)

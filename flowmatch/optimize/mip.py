@@ -34,7 +34,7 @@ def solve_mip(run: Run, rules: FlowRules, solver: ProgramSolver, *, warm: bool, 
     run.clock.check()
     run.report("Building the integer program")
     began = run.clock.elapsed
-    mip = Formulation(problem, rules, settings.formulation, settings.shortcuts)
+    mip = Formulation(problem, rules, settings.formulation, settings.shortcuts, run.clock)
     if problem.may_assume_no_waste and not any(
         isinstance(one, PreferenceIndex) for one in problem.objectives
     ):

@@ -67,7 +67,9 @@ def _search(run: Run, rules: FlowRules, others: list[Constraint], start: Ints, g
     for rule in problem.constraints:
         if isinstance(rule, Budget) and not stable:
             budgets[rule.measure] = rule.limit(problem)
-    mip = Formulation(replace(problem, constraints=(*others, *[NoWaste(True)] * stable)), rules)
+    mip = Formulation(
+        replace(problem, constraints=(*others, *[NoWaste(True)] * stable)), rules, clock=run.clock
+    )
     program = mip.program(guiding_total(problem))
 
     run.clock.check()

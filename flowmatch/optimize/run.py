@@ -9,6 +9,7 @@ from flowmatch.arrays import Floats, Ints
 from flowmatch.clock import Clock, OutOfTimeError
 from flowmatch.errors import SolverError
 from flowmatch.model.model import Model
+from flowmatch.model.objectives import LotteryRank, RankVariance
 from flowmatch.model.problem import Problem, Solution
 from flowmatch.optimize.remarks import remarks
 from flowmatch.optimize.result import Result, Status
@@ -91,6 +92,16 @@ class Run:
         best = first.shown(problem, self.best.values[0]) if self.best else None
         self.clock.report(stage, best, first.shown(problem, self.bound[0]))
 
+    def _open_objective(self) -> list[str]:
+        """`bound` and `gap` are of the first objective. This tells the bound of a later one that is open."""
+        if self.best is None or self.done or not self.settled:
+            return []
+        objective, bound = self.problem.objectives[self.settled], self.bound[self.settled]
+        if not bound or isinstance(objective, RankVariance | LotteryRank):  # These two have no such units.
+            return []
+        least = objective.shown(self.problem, bound)
+        return [f"With the objectives before it at their best, {objective.label} cannot go below {least:,}."]
+
     def result(self) -> Result:
         problem, best, design = self.problem, self.best, self.problem.design
         if best and (self.infeasible or best.values < self.bound):
@@ -124,7 +135,7 @@ class Run:
             interrupted=self.interrupted,
             seconds=self.clock.elapsed,
             stats=self.stats,
-            notes=(*problem.notes, *self.notes, *notes),
+            notes=(*problem.notes, *self.notes, *self._open_objective(), *notes),
             details=details | self.details,
         )
 

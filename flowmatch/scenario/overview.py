@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from flowmatch.arrays import Bools, firsts, order_by
+from flowmatch.clock import Clock
 from flowmatch.market.market import Market
-from flowmatch.model.model import Model
+from flowmatch.model.network import FlowRules
 from flowmatch.optimize.check import check as check_model
+from flowmatch.optimize.flow import find_optima
 from flowmatch.optimize.result import FORMAT
-from flowmatch.optimize.solve import solve
 from flowmatch.scenario.reading import counted, some
 from flowmatch.scenario.run import ScenarioLike, located, prepare
+from flowmatch.solvers import get_solver
 
 #: A list with fewer schools than this is short, if the market has as many.
 SHORT = 3
@@ -91,7 +93,10 @@ def _figures(market: Market) -> dict[str, Any]:
 def _least_unassigned(market: Market) -> int:
     if market.open_ended:
         return max(0, len(market.students) - int(market.capacity.sum()))
-    return solve(market, Model(minimize=("unassigned",))).metrics["unassigned"]
+    network = FlowRules(market.options, market.capacity).network()
+    optima = network and find_optima(network, [~market.options.placed * 1], get_solver("native"), Clock())
+    assert optima, "everyone can be unassigned"
+    return optima.values[0]
 
 
 def _on_seats(market: Market, figures: dict[str, Any]) -> list[str]:

@@ -38,7 +38,7 @@ class EngineSolver:
             run_isolated(self._engine, arguments, clock, lambda finding: report(finding or Finding()))
 
     def solve_flow(self, network: Network, clock: Clock) -> Ints | None:
-        builder = ProgramBuilder()
+        builder = ProgramBuilder(clock)
         arc = builder.add_columns("arc", len(network.node))
         builder.add_rows("student", network.student_count, (network.student, arc, 1), lower=1, upper=1)
         builder.add_rows(

@@ -153,6 +153,14 @@ def test_the_known_optima_of_a_town_are_proved(shared):
     ]
 
 
+def test_an_open_later_objective_is_told_with_its_bound():
+    model = Model(minimize=["preference_index", "violated_students"])
+    result = solve(generate(1500, 20, 6, seed=2), model, native(iterations=1))
+    assert (result.status, result.gap) == ("feasible", 0)
+    bound = int(result.notes[0].removesuffix(".").split("cannot go below ")[1])
+    assert 0 < bound < result.metrics["violated_students"]
+
+
 def test_a_limit_on_work_repeats_exactly_on_any_number_of_threads():
     market = generate(300, 8, 4, seed=3)
     runs = [

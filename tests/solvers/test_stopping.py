@@ -92,11 +92,7 @@ def test_ctrl_c_stops_a_solver_process_saves_and_exits_130(market, tmp_path):
     flowmatch.write_market(market, tmp_path / "market")
     words = ["solve", tmp_path / "market", "--solver", "highs", "--json", "--out", tmp_path / "out"]
     words += ["--set", "model.constraints.max_violated_students=40"]
-    command = psutil.Popen(
-        [sys.executable, "-m", "flowmatch", *words],
-        stdout=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    )
+    command = psutil.Popen([sys.executable, "-m", "flowmatch", *words], stdout=subprocess.PIPE)
     while command.poll() is None and not (children := command.children()):
         time.sleep(0.05)
     time.sleep(0.3)

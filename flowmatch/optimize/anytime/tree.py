@@ -16,7 +16,7 @@ from flowmatch.optimize.anytime.branching import NO_SPLIT, SCHOOL, choose_split,
 from flowmatch.optimize.anytime.moves import settle
 from flowmatch.optimize.anytime.pace import SLICE, Pace
 from flowmatch.optimize.anytime.parts import Part, level_counts
-from flowmatch.optimize.anytime.relaxation import Box, Goal, Scratch, relax, scratch_for
+from flowmatch.optimize.anytime.relaxation import Box, Goal, Scratch, scratch_for
 
 STEP_WORK = 6  # For each option, in one step of the ascent.
 
@@ -163,7 +163,10 @@ class Tree:
             return
 
         # One more look at the best prices leaves in `work` what each cutoff would add to the bound.
-        compiled(relax)(part, goal, box, climb.best, 1.0, work, climb.slope)
+        climb.prices[:] = climb.best
+        compiled(ascend)(
+            part, goal, box, climb, work, np.zeros(1), np.full(1, 0.1 * self.fine), best, math.inf
+        )
         box = Box(box.low.copy(), box.high.copy(), box.allowed)
         self._close(own._replace(bound=best + compiled(narrow)(part, box, work.value, self._enough - best)))
         crowded = len(self._open) * self.prices.nbytes > 2 * _PRICE_BYTES
