@@ -21,6 +21,7 @@ from flowmatch.solvers.native import NativeSolver
 _STAGES = 100  # Of temperature, unless each would then be less work than this.
 _LEAST_STAGE = 30_000
 _BLENDS = 3
+_LARGE = 200_000  # Options. Here a blend is cheap beside the moves that it saves.
 
 
 class Anchor(NamedTuple):
@@ -76,10 +77,11 @@ def _first_state(piece: Piece, plan: Plan, clock: Clock, pace: Pace) -> flow.Sta
     if plan.anchors is None or plan.target is None:
         return state
     (below, above), aim = plan.anchors, plan.target[0]
+    within = 50 + aim / 50 if len(piece.source) > _LARGE else 200 + aim / 8
     for _ in range(_BLENDS):
         here = Anchor(int(state.total[flow.VIOLATIONS]), state.cutoff)
         below, above = (below, here) if here.violations > aim else (here, above)
-        if abs(here.violations - aim) < 200 + aim / 8 or above.violations <= aim or pace.fraction > 0.5:
+        if abs(here.violations - aim) < within or above.violations <= aim or pace.fraction > 0.5:
             break
         share = (aim - below.violations) / (above.violations - below.violations)
         state = _flow_at(piece, plan, np.rint(below.cutoff + share * (above.cutoff - below.cutoff)), clock)

@@ -47,9 +47,12 @@ def anneal(part: Part, state: State, paths: Paths, window: Window, heat: float, 
     while total[WORK] < until:
         total[LOGGED] = 0
         total[WORK] += 50
-        ceiling = total[CHARGE] + _strain(state, window) - int(heat * np.log(1 - _random(state)))
+        strain = _strain(state, window)
+        ceiling = total[CHARGE] + strain - int(heat * np.log(1 - _random(state)))
         _propose(part, state)
-        if repair(part, state, paths, ceiling):
+        # Far from the window, a move can win back only a little of the strain: about a violation a change.
+        relief = min(strain, max(window.pull_up, window.pull_down) * (1 + total[LOGGED] // 2))
+        if repair(part, state, paths, ceiling - strain + relief):
             _remember(state, window)
             if total[CHARGE] + _strain(state, window) <= ceiling:
                 continue

@@ -141,11 +141,14 @@ class Improve(Task):
             ledger.tried.add((budget, tree.root_passes))
         near = 0 if self.alone else int(rng.integers(0, 2 + min(_ROWS, math.isqrt(budget))))
         first, anchors = max(0, budget - _ROWS), ledger.around(budget)
+        # A run that ended just past the budget is a better start than a matching far within it.
+        below, above = anchors
+        nearest = above if budget - below.violations > _ROWS + above.violations - budget else below
         return Plan(
             guide=np.rint(account.cost * factor).astype(np.int64),
             value=ledger.value,
             pairs=ledger.pairs,
-            cutoff=hint.cutoff if hint and (fresh or rng.random() < _FROM_HINT) else anchors[0].cutoff,
+            cutoff=hint.cutoff if hint and (fresh or rng.random() < _FROM_HINT) else nearest.cutoff,
             anchors=anchors,
             toll=toll,
             heat=(hot, min(hot / 2, max(0.1 * fine * factor, hot / 15))),
