@@ -161,6 +161,13 @@ def test_an_open_later_objective_is_told_with_its_bound():
     assert 0 < bound < result.metrics["violated_students"]
 
 
+def test_every_budget_gains_once_the_relaxation_has_given_its_hints():
+    market = generate(600, 10, 5, seed=4)
+    for seed in range(3):
+        points = frontier(market, Model(), native(iterations=2), seed, budgets=[0, 15, 40, 80]).points
+        assert all(point.details["gain_per_violation"] > 0.5 for point in points[:-1])
+
+
 def test_a_limit_on_work_repeats_exactly_on_any_number_of_threads():
     market = generate(300, 8, 4, seed=3)
     runs = [

@@ -21,6 +21,7 @@ _MORE_ASCENTS_FROM = (3_000, 10_000, 30_000, 100_000)  # Options. Each size pass
 _ANNEAL_WORK = 2500  # For each option, in the first round.
 _LEAST_WORK = 1_000_000
 _FROM_HINT = 0.3  # The share of runs that start from the relaxation's cutoffs, not the best matching's.
+_LOCAL_TOLL = 0.3  # The share that take their toll from the matchings found.
 _UNIT = 1024  # The annealer's whole numbers for a typical step in cost.
 _ROWS = 24  # Counts of violations on each side of the budget for which matchings are kept.
 
@@ -127,18 +128,18 @@ class Improve(Task):
         (unit, fine), tree = account.scale, account.nearest(budget)
         hint = tree.hint if tree else None
         factor = _UNIT / min(unit, 8 * fine)
-        # What a violation is worth here, by the relaxation or by the matchings found nearby.
-        toll = hint.toll if hint else account.slope
-        if ledger.tried and rng.random() < _FROM_HINT:
-            toll = account.local_slope(budget)
-        toll = float(np.clip(toll, 0.2 * fine, 2 * account.cost.max() + fine))
-        toll *= factor * _between(rng, 0.85, 1.35)
-        hot = max(toll * _between(rng, 0.05, 0.4), 0.15 * fine * factor)
         # Each ascent at the root gives better cutoffs to start from, so each is tried once at least.
         fresh = False
         if tree and abs(tree.goal.budget - budget) <= 2 + budget / 5:
             fresh = (budget, tree.root_passes) not in ledger.tried
             ledger.tried.add((budget, tree.root_passes))
+        # What a violation is worth here: by the relaxation, or by the matchings nearby if there are any.
+        toll, local = hint.toll if hint else account.slope, account.local_slope(budget)
+        if local and not fresh and rng.random() < _LOCAL_TOLL:
+            toll = float(np.clip(local, toll / 8, toll * 8))
+        toll = float(np.clip(toll, 0.2 * fine, 2 * account.cost.max() + fine))
+        toll *= factor * _between(rng, 0.85, 1.35)
+        hot = max(toll * _between(rng, 0.05, 0.4), 0.15 * fine * factor)
         near = 0 if self.alone else int(rng.integers(0, 2 + min(_ROWS, math.isqrt(budget))))
         first, anchors = max(0, budget - _ROWS), ledger.around(budget)
         # A run that ended just past the budget is a better start than a matching far within it.
