@@ -9,8 +9,10 @@ from flowmatch.solvers import get_solver
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
-# A shell starts its background jobs deaf to Ctrl-C, which some tests send.
-signal.signal(signal.SIGINT, signal.default_int_handler)
+
+def pytest_configure():
+    """A shell starts its background jobs deaf to Ctrl-C, which some tests send."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
