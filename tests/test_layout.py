@@ -14,7 +14,6 @@ MOST_MODULES = 13
 
 #: Libraries that take long to import, and so may be imported where they are used.
 HEAVY = {
-    "PIL",
     "charset_normalizer",
     "distributed",
     "filelock",
@@ -28,6 +27,7 @@ HEAVY = {
     "pulp",
     "python_calamine",
     "rich",
+    "vl_convert",
     "xlsxwriter",
 }
 
@@ -42,6 +42,11 @@ LAZY = {
     ("flowmatch.cli.options", "flowmatch.storage.manifest"): "--help and --version read no folder.",
     ("flowmatch.cli.options", "flowmatch.storage.reading"): "Only an input in a result folder needs it.",
     ("flowmatch.jit", "flowmatch.jit_references"): "It loads numba, which a small market never needs.",
+    ("flowmatch.results.frontier", "flowmatch.charts.outcomes"): "Only plot() needs the charts.",
+    ("flowmatch.results.frontier", "flowmatch.charts.tradeoff"): "Only plot() needs the charts.",
+    ("flowmatch.results.result", "flowmatch.charts.outcomes"): "Only plot() needs the charts.",
+    ("flowmatch.results.result", "flowmatch.results.school_charts"): "Only plot() needs the charts.",
+    ("flowmatch.study.results", "flowmatch.charts.outcomes"): "Only plot() needs the charts.",
 }
 
 
@@ -152,3 +157,4 @@ def test_a_three_student_run_imports_no_heavy_library_that_it_does_not_need():
     loaded = set(ended.stdout.splitlines()[-1].decode().split())
     assert "flowmatch.cli" in loaded
     assert loaded & HEAVY <= ALWAYS_NEEDED
+    assert "flowmatch.charts" not in loaded

@@ -11,11 +11,10 @@ from flowmatch.market.selectors import attribute
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Model
 from flowmatch.notes import open_note
-from flowmatch.report.frontier import frontier_plot, solved
-from flowmatch.report.landmarks import landmarks
+from flowmatch.report.frontier import solved
+from flowmatch.report.landmarks import plotted
 from flowmatch.report.page.pages import frontier_page, result_page, seat_page
 from flowmatch.report.page.runs import runs_page
-from flowmatch.report.seat_frontier import seat_plot
 from flowmatch.results.frontier import Frontier, SeatFrontier
 from flowmatch.results.result import Result
 from flowmatch.scenario.scenario import Scenario
@@ -112,11 +111,7 @@ def write_folder(
         record = write_record(folder, scenario, command, own_record, by=list(by))
         write_contents(folder, result, by)
         if isinstance(result, Frontier) and solved(result):
-            plot = (
-                seat_plot(result)
-                if isinstance(result, SeatFrontier)
-                else frontier_plot(result, landmarks(result))
-            )
+            plot = result.plot(plotted(result))
             (folder / "frontier.svg").write_text(plot.svg(), encoding="utf-8")
             (folder / "frontier.png").write_bytes(plot.png())
         if keep is not None and keep.is_dir():

@@ -1,1 +1,1 @@
-"""Results for people: sentences, tables and charts, in the terminal and on the HTML page."""
+"""Results for people: sentences and tables, in the terminal and on the HTML page."""

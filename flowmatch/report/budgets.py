@@ -1,34 +1,13 @@
-"""The words for what a budget counts.
+"""What a result spends of a budget, and how far it is proved."""
 
-"Violated" always goes by the named priorities. Where tickets or reserves come into a budget too, the students
-whom it counts are "passed over".
-"""
-
-from flowmatch.mechanisms.da_shortcuts import lottery_matters
 from flowmatch.model.violations import Measure
-from flowmatch.results.frontier import Frontier
+from flowmatch.results.budgets import counts_differ
 from flowmatch.results.result import WIDE_GAP, Result
 from flowmatch.words import counted
 
 
 def is_wide(result: Result) -> bool:
     return (result.gap or 0) > WIDE_GAP
-
-
-def counts_differ(result: Result | Frontier) -> bool:
-    """Whether a budget of this model counts more than the named priorities."""
-    return bool(result.model.reserves) or lottery_matters(result.market, result.model)
-
-
-def allowance(result: Result | Frontier, count: int, measure: Measure) -> str:
-    """100 violated students, or 1 passed-over pair."""
-    kind = "passed-over" if counts_differ(result) else "violated"
-    return counted(count, f"{kind} {measure.removeprefix('violated_').removesuffix('s')}")
-
-
-def budget_label(result: Result | Frontier, measure: Measure) -> str:
-    """A heading: Violated students, or Passed-over pairs."""
-    return allowance(result, 2, measure).removeprefix("2 ").capitalize()
 
 
 def spent(result: Result, measure: Measure) -> int | None:

@@ -13,10 +13,11 @@ from flowmatch.model.model import Model
 from flowmatch.model.problem import rules_in
 from flowmatch.model.setting_types import count_of
 from flowmatch.notes import Note, guarded, open_note
-from flowmatch.report.budgets import allowance, is_wide, on_two_counts
+from flowmatch.report.budgets import is_wide, on_two_counts
 from flowmatch.report.landmarks import contrast
 from flowmatch.report.seats import WITHOUT, plan_findings
-from flowmatch.results.result import Result
+from flowmatch.results.budgets import allowance
+from flowmatch.results.result import Result, first_objective
 from flowmatch.scenario.policy_in_words import left_out_sentence
 from flowmatch.words import TRIPS, counted, duration, joined, percent, quantity, shown, trip
 
@@ -30,14 +31,6 @@ _ROUTES = {
     "mechanism": "the mechanism's own procedure",
     "seats": "a search for where to add seats, then the mechanism's own procedure",
 }
-
-
-def first_objective(result: Result) -> str:
-    """The key of what `objective` and `bound` measure."""
-    if result.route == "seats":
-        return next(iter(result.objectives))
-    named = result.model.minimize[0] if isinstance(result.model, Model) else ""
-    return "missed_first_choices" if named == "first_choices" else named
 
 
 def result_findings(result: Result) -> list[str]:

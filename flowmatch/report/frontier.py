@@ -1,19 +1,15 @@
-"""A frontier in sentences, as a table and as a plot."""
+"""A frontier in sentences and as a table."""
 
-from collections.abc import Mapping
 from itertools import pairwise
 
-from flowmatch.market.audit import Audit
-from flowmatch.model.problem import Problem, Solution
 from flowmatch.notes import guarded, open_note
-from flowmatch.report.budgets import allowance, budget_label, counts_differ, is_wide, on_two_counts
-from flowmatch.report.canvas import Canvas
-from flowmatch.report.charts import Mark, Panel, tradeoff
-from flowmatch.report.findings import advice, effort, first_objective, outcome, result_findings
+from flowmatch.report.budgets import is_wide, on_two_counts
+from flowmatch.report.findings import advice, effort, outcome, result_findings
 from flowmatch.report.grids import DISTRICT_METRICS, cell, district_metrics, heading
-from flowmatch.report.landmarks import TIES, kept_siblings
+from flowmatch.report.landmarks import kept_siblings
+from flowmatch.results.budgets import allowance, budget_label, counts_differ
 from flowmatch.results.frontier import Frontier
-from flowmatch.results.result import Result
+from flowmatch.results.result import Result, first_objective
 from flowmatch.scenario.policy_in_words import left_out_sentence
 from flowmatch.words import Grid, counted, duration, joined, percent, quantity, shown
 
@@ -181,36 +177,3 @@ def frontier_grid(frontier: Frontier) -> Grid:
         label = budget_label(frontier, frontier.measure).lower()
         note += f" The budget counts {label}; the violations in the table go by the named priorities alone."
     return Grid(header, rows, note=note)
-
-
-def frontier_plot(frontier: Frontier, marks: Mapping[str, Audit]) -> Canvas:
-    """The first objective with its band, above the index and the unassigned."""
-    points, key = solved(frontier), first_objective(frontier.points[0])
-
-    # Each matching stands where the budget would count it, whatever order it was made under.
-    problem = Problem.of(frontier.market, frontier.model, frontier.seed)
-    across = {
-        name: Solution.at(problem, audit.matching.school).passed_over[frontier.measure]
-        for name, audit in marks.items()
-    }
-    ruled = any(rule.restricts or rule.key == "extra_seats" for rule in frontier.model.rules())
-
-    def marked(metric: str) -> list[Mark]:
-        return [
-            Mark(
-                f"{name} (no rules)" if ruled and name != TIES else name, across[name], audit.metrics[metric]
-            )
-            for name, audit in marks.items()
-            if metric in audit.metrics
-        ]
-
-    curve = [(one.budget, one.best) for one in frontier.curve if one.best is not None]
-    bound = [(one.budget, one.bound or 0) for one in frontier.curve if one.best is not None]
-    dots = [(one.budget or 0, one.objective or 0, one.status == "optimal") for one in points]
-    panels = [Panel(f"{quantity(key).capitalize()} (lower is better)", 280, curve, bound, dots, marked(key))]
-    for metric, height in (("preference_index", 200), ("unassigned", 110)):
-        if metric != key:
-            dots = [(one.budget or 0, one.metrics[metric], one.status == "optimal") for one in points]
-            line = [dot[:2] for dot in dots]
-            panels.append(Panel(quantity(metric).capitalize(), height, line, (), dots, marked(metric)))
-    return tradeoff(panels, f"{budget_label(frontier, frontier.measure)} allowed")

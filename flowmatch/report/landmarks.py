@@ -12,10 +12,10 @@ from flowmatch.model.mechanism import Mechanism, without_seats
 from flowmatch.model.model import Model
 from flowmatch.optimize.solve import solve
 from flowmatch.optimize.validation import rule_errors
-from flowmatch.results.frontier import Frontier
+from flowmatch.results.frontier import TIES, Frontier, SeatFrontier
 from flowmatch.results.result import Result
 
-SOSM, TIES, NO_SEATS = "SOSM", "Ties broken well", "No extra seat"
+SOSM, NO_SEATS = "SOSM", "No extra seat"
 
 _DESIGNS = {SOSM: "da", "EADAM": "eadam", "TTC": "ttc", "Hungarian": None}
 #: One solve is set beside more than the SOSM only up to this many options, so that its report stays quick.
@@ -39,6 +39,15 @@ def landmarks(result: Result | Frontier) -> dict[str, Audit]:
     if isinstance(result, Frontier) and result.ties_broken_well:
         found[TIES] = result.ties_broken_well.audit
     return {name: audit for name, audit in found.items() if audit}
+
+
+def plotted(frontier: Frontier) -> dict[str, Audit]:
+    """The landmarks on a frontier's chart. Their names say if they ignore rules that its points keep."""
+    if isinstance(frontier, SeatFrontier):
+        return {}
+    ruled = any(rule.restricts or rule.key == "extra_seats" for rule in frontier.model.rules())
+    marks = landmarks(frontier).items()
+    return {f"{name} (no rules)" if ruled and name != TIES else name: audit for name, audit in marks}
 
 
 def contrast(result: Result) -> Audit | None:

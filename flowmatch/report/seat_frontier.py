@@ -1,17 +1,15 @@
-"""A frontier of seats in sentences, as tables and as a plot."""
+"""A frontier of seats in sentences and as tables."""
 
 from itertools import pairwise
 
 from flowmatch.notes import guarded, open_note
 from flowmatch.report.budgets import is_wide
-from flowmatch.report.canvas import Canvas
-from flowmatch.report.charts import Panel, tradeoff
-from flowmatch.report.findings import first_objective, outcome, result_findings
+from flowmatch.report.findings import outcome, result_findings
 from flowmatch.report.frontier import FAILURES, TOLD, known, proof, solved
 from flowmatch.report.grids import cell, district_metrics, heading
 from flowmatch.report.seats import draw_findings, seats_added
 from flowmatch.results.frontier import SeatFrontier
-from flowmatch.results.result import Result
+from flowmatch.results.result import Result, first_objective
 from flowmatch.scenario.policy_in_words import left_out_sentence
 from flowmatch.words import Grid, counted, joined, percent, quantity, shown
 
@@ -117,26 +115,3 @@ def place_grids(frontier: SeatFrontier) -> list[Grid]:
     note = "Each column is a plan of its own: one with more seats need not keep those of one with fewer."
     header = ["School", *(f"Of {one['seats']:,}" for one in points)]
     return [Grid(header, rows, "Where the seats go", note * (len(points) > 1))] if rows else []
-
-
-def seat_plot(frontier: SeatFrontier) -> Canvas:
-    """The first objective, with its band if it has one, above the index and the unassigned."""
-    points, key = solved(frontier), first_objective(frontier.points[0])
-
-    def dots(metric: str) -> list[tuple[float, float, bool]]:
-        return [
-            (one.details["seats"], {**one.metrics, key: one.objective}[metric], one.status == "optimal")
-            for one in points
-        ]
-
-    curve = [dot[:2] for dot in dots(key)]
-    bound = (
-        [] if "seat_plan" in points[0].details else [(one.details["seats"], one.bound or 0) for one in points]
-    )
-    panels = [Panel(f"{quantity(key).capitalize()} (lower is better)", 280, curve, bound, dots(key))]
-    draw = ", in the draw of this seed" * ("draws" in points[0].details.get("seat_plan", {}))
-    for metric, height in (("preference_index", 200), ("unassigned", 110)):
-        if metric != key:
-            line = [dot[:2] for dot in dots(metric)]
-            panels.append(Panel(quantity(metric).capitalize() + draw, height, line, (), dots(metric)))
-    return tradeoff(panels, "Extra seats allowed")

@@ -1,14 +1,25 @@
 """A frontier: one audited result for each budget of violations, or for each number of extra seats."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
+from flowmatch.errors import InputError
+from flowmatch.market.audit import Audit
 from flowmatch.market.market import Market
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Model
+from flowmatch.model.problem import Problem, Solution
 from flowmatch.model.violations import Measure
-from flowmatch.results.result import FORMAT, Result
+from flowmatch.results.budgets import budget_label
+from flowmatch.results.result import FORMAT, Result, first_objective
 from flowmatch.results.tables import Columns, html_table, pandas_frame, polars_frame
+
+if TYPE_CHECKING:
+    from flowmatch.charts.chart import Chart
+
+#: What `Frontier.ties_broken_well` is called.
+TIES = "Ties broken well"
 
 
 class CurvePoint(NamedTuple):
@@ -85,6 +96,49 @@ class Frontier:
         """The same as `to_frame`, for pandas."""
         return pandas_frame(point_table(self))
 
+    def plot(self, beside: Mapping[str, Result | Audit] | None = None) -> "Chart":
+        """A chart of the first objective with its proved bound, above the index and the unassigned.
+
+        `beside` names other matchings of this market to mark. By default it is `ties_broken_well`.
+        """
+        from flowmatch.charts.outcomes import frontier_chart
+        from flowmatch.charts.tradeoff import Dot
+
+        pairs = [(at, point) for at, point in zip(self.allowances, self.points, strict=True) if point.audit]
+        if not pairs:
+            raise InputError("There is no chart, because no point of this frontier has a matching.")
+        if beside is None:
+            beside = {TIES: self.ties_broken_well} if self.ties_broken_well else {}
+        audits = {str(name): self._comparable(name, one) for name, one in beside.items()}
+        label, places = self._axis(list(audits.values()))
+        marks = {name: (at, one.metrics) for at, (name, one) in zip(places, audits.items(), strict=True)}
+        plan = pairs[0][1].details.get("seat_plan")  # A mechanism's seats have no bound short of a proof.
+        dots = [
+            (
+                Dot(at, one.objective or 0, one.status == "optimal", None if plan else one.bound or 0),
+                one.metrics,
+            )
+            for at, one in pairs
+        ]
+        draw = ", in the draw of this seed" * ("draws" in (plan or ()))
+        return frontier_chart(first_objective(self.points[0]), label, dots, marks, draw)
+
+    def _comparable(self, name: str, other: Result | Audit) -> Audit:
+        audit, own = other.audit if isinstance(other, Result) else other, self.market
+        if not isinstance(audit, Audit):
+            raise InputError(f'beside: "{name}" must be a Result that has a matching, or an Audit.')
+        if (audit.market.students, audit.market.schools) != (own.students, own.schools):
+            raise InputError(f'beside: "{name}" is of other students or schools than this frontier.')
+        return audit
+
+    def _axis(self, audits: list[Audit]) -> tuple[str, list[int]]:
+        """Its title, and where the budget would count each matching, whatever order that was made under."""
+        places = []
+        if audits:
+            problem = Problem.of(self.market, self.model, self.seed)
+            places = [Solution.at(problem, one.matching.school).passed_over[self.measure] for one in audits]
+        return f"{budget_label(self, self.measure)} allowed", places
+
     def _repr_html_(self) -> str:
         return frontier_html(self)
 
@@ -114,6 +168,10 @@ class SeatFrontier(Frontier):
         data = super().to_dict(assignment=assignment)
         del data["ties_broken_well"]
         return data
+
+    def _axis(self, audits: list[Audit]) -> tuple[str, list[int]]:
+        added = (one.market.capacity - self.market.capacity for one in audits)
+        return "Extra seats allowed", [int(seats.clip(0).sum()) for seats in added]
 
 
 def point_table(frontier: Frontier) -> Columns:

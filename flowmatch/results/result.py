@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from flowmatch.arrays import Floats
 from flowmatch.errors import InputError
@@ -12,7 +12,7 @@ from flowmatch.market.audit import Audit
 from flowmatch.market.market import Market
 from flowmatch.market.matching import Matching
 from flowmatch.model.mechanism import seats_to_place, without_seats
-from flowmatch.model.model import Design
+from flowmatch.model.model import Design, Model
 from flowmatch.model.problem import Problem, Solution
 from flowmatch.model.violations import MEASURES, Measure
 from flowmatch.results.district_columns import with_district_schools, with_district_students
@@ -30,6 +30,9 @@ from flowmatch.results.tables import (
     with_late_places,
     with_seat_details,
 )
+
+if TYPE_CHECKING:
+    from flowmatch.charts.chart import Chart
 
 Status = Literal["optimal", "feasible", "computed", "infeasible", "unknown"]
 
@@ -176,6 +179,35 @@ class Result:
         """The same as `to_frame`, for pandas."""
         return pandas_frame(result_table(self, table))
 
+    def plot(
+        self, kind: Literal["choices", "schools", "map"] = "choices", *, against: "Result | None" = None
+    ) -> "Chart":
+        """A chart of the choices that students get, of how full the schools are, or a map of the demand.
+
+        With `against`, the choices of both results are drawn, and the map is of the change in enrolment.
+        """
+        from flowmatch.charts.outcomes import choices_chart
+        from flowmatch.results import school_charts
+
+        if kind not in ("choices", "schools", "map"):
+            raise InputError(f'There is no chart "{kind}". Use choices, schools or map.')
+        if against is not None and (kind == "schools" or not isinstance(against, Result)):
+            raise InputError("against takes another Result, for the chart of choices or the map.")
+        sides = {"This result": self} | ({"The other": against} if against else {})
+        for side in sides.values():
+            if not side.audit:
+                raise InputError(
+                    f"There is no chart, because there is no matching: the status is {side.status}."
+                )
+        if kind == "choices":
+            return choices_chart({name: side.metrics for name, side in sides.items()})
+        own, *other = (
+            school_charts.Schools(one.market, result_table(one, "schools")) for one in sides.values()
+        )
+        if kind == "schools":
+            return school_charts.fill(own)
+        return school_charts.change(own, *other) if other else school_charts.demand(own)
+
     def _repr_html_(self) -> str:
         return result_html(self)
 
@@ -186,6 +218,14 @@ class Result:
             if self.audit
         ]
         return f"<Result: {', '.join([self.status, *shown])}>"
+
+
+def first_objective(result: Result) -> str:
+    """The key of what `objective` and `bound` measure."""
+    if result.route == "seats":
+        return next(iter(result.objectives))
+    named = result.model.minimize[0] if isinstance(result.model, Model) else ""
+    return "missed_first_choices" if named == "first_choices" else named
 
 
 def for_audit(design: Design, market: Market) -> Design:

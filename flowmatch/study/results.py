@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from flowmatch.errors import InputError, did_you_mean
 from flowmatch.notes import restored, wordings
@@ -14,6 +14,9 @@ from flowmatch.study.findings import findings
 from flowmatch.study.grids import LISTED, grids
 from flowmatch.study.run_table import Columns, Row, rows_of, tidy_table
 from flowmatch.words import Grid, joined
+
+if TYPE_CHECKING:
+    from flowmatch.charts.chart import Chart
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -64,6 +67,32 @@ class Runs:
     def to_pandas(self, table: str = "runs") -> Any:
         """A table as a pandas data frame. It needs pandas."""
         return pandas_frame(self._table(table))
+
+    def plot(self, kind: Literal["figures", "choices", "tradeoff", "time"] | None = None) -> "Chart":
+        """A chart of the runs that have a matching: by default their main figures, with the range over draws.
+
+        "choices" has the choices that students get, and "tradeoff" the index against the violations. Solvers
+        are drawn by their "time".
+        """
+        from flowmatch.charts import outcomes
+
+        kinds = ["time"] if self.kind == "solvers" else ["figures", "choices", "tradeoff"]
+        if (kind or kinds[0]) not in kinds:
+            raise InputError(f'There is no chart "{kind}" of these runs. Use one of: {", ".join(kinds)}.')
+        if self.kind == "solvers":
+            return outcomes.time_chart(self.runs)
+        solved = [run for run in self.runs if run["metrics"]]
+        if not solved:
+            raise InputError("There is no chart, because no run has a matching.")
+        metrics = {run["name"]: run["metrics"] for run in solved}
+        baseline = next((run["baseline"] for run in self.runs if run["baseline"]), None)
+        if kind == "choices":
+            return outcomes.choices_chart(metrics)
+        if kind == "tradeoff":
+            return outcomes.tradeoff_chart(metrics, baseline)
+        return outcomes.figures_chart(
+            metrics, baseline, {run["name"]: run.get("ranges", {}) for run in solved}
+        )
 
     def _table(self, name: str) -> Columns:
         tables = self.tables()

@@ -7,7 +7,7 @@ import pytest
 
 import flowmatch
 from flowmatch.cli import main
-from flowmatch.report import frontier as frontier_report
+from flowmatch.charts import outcomes
 from flowmatch.report.findings import result_findings
 from flowmatch.report.frontier import frontier_findings
 from flowmatch.report.landmarks import SOSM, TIES, landmarks
@@ -63,9 +63,9 @@ def test_the_two_counts_have_two_names_and_the_page_agrees_with_itself(tmp_path,
     assert beside.metrics["violated_students"] == 0
     assert beside.objective < found.points[0].objective
 
-    draw = frontier_report.tradeoff
+    draw = outcomes.tradeoff
     monkeypatch.setattr(
-        frontier_report, "tradeoff", lambda some, label: panels.extend(some) or draw(some, label)
+        outcomes, "tradeoff", lambda some, label: panels.extend(some) or draw(some, label)
     )
     flowmatch.save(found, tmp_path / "out", scenario)
     page = re.sub(r"\s*<[^>]*>\s*", " ", (tmp_path / "out" / "report.html").read_text(encoding="utf-8"))

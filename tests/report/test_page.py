@@ -62,7 +62,7 @@ def test_a_report_draws_its_charts_offline_and_keeps_names_as_text(capsys, tmp_p
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
     assert "preference index" in page.inner_text("#finding")
     sizes = page.locator("figure svg").evaluate_all(
-        "all => all.map(svg => [svg.clientWidth, svg.children.length])"
+        "all => all.map(svg => [svg.clientWidth, svg.querySelectorAll('path, text').length])"
     )
     assert len(sizes) >= 3
     assert all(width > 500 and shapes > 4 for width, shapes in sizes)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from flowmatch.report.canvas import Canvas
+from flowmatch.charts.chart import Chart
 from flowmatch.version import __version__
 from flowmatch.words import Grid, shown
 
@@ -17,7 +17,7 @@ FIRST_ROWS = 25
 
 
 class Figure(NamedTuple):
-    canvas: Canvas
+    chart: Chart
     caption: str = ""
 
 

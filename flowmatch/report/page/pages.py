@@ -3,20 +3,28 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from flowmatch.charts.outcomes import figures_chart, tradeoff_chart, trades_off
 from flowmatch.market.audit import Audit
-from flowmatch.report.budgets import allowance, budget_label, counts_differ, spent
-from flowmatch.report.charts import BLUE, Mark, Panel, tradeoff
+from flowmatch.report.budgets import spent
 from flowmatch.report.findings import conflict_findings, result_findings, routes, set_aside
 from flowmatch.report.frontier import (
     frontier_findings,
     frontier_grid,
     frontier_notes,
-    frontier_plot,
     halfway,
     solved,
 )
 from flowmatch.report.grids import METRICS, metric_grid, priority_grids
-from flowmatch.report.landmarks import NO_SEATS, SOSM, TIES, contrast, kept_siblings, landmarks, skipped
+from flowmatch.report.landmarks import (
+    NO_SEATS,
+    SOSM,
+    TIES,
+    contrast,
+    kept_siblings,
+    landmarks,
+    plotted,
+    skipped,
+)
 from flowmatch.report.page import method, students
 from flowmatch.report.page.blocks import Block, Figure, Page, Section, Tile
 from flowmatch.report.page.schools import school_section
@@ -26,10 +34,10 @@ from flowmatch.report.seat_frontier import (
     seat_findings,
     seat_grid,
     seat_notes,
-    seat_plot,
     with_seats,
 )
 from flowmatch.report.seats import WITHOUT, seats_added
+from flowmatch.results.budgets import allowance, budget_label, counts_differ
 from flowmatch.results.frontier import Frontier, SeatFrontier
 from flowmatch.results.result import Result
 from flowmatch.scenario.policy_in_words import lottery_rules
@@ -57,7 +65,7 @@ def result_page(result: Result, record: Record, names: bool) -> Page:
     matchings = {name: one.metrics for name, one in audits.items()}
     context: list[Block] = [metric_grid(audits)._replace(note=_about(marks, result)), *priority_grids(audits)]
     if len({(one["violated_students"], one["preference_index"]) for one in matchings.values()}) > 1:
-        context.insert(0, scatter_figure(matchings, "This matching"))
+        context.insert(0, comparison_figure(matchings, "This matching"))
     sections = [
         Section("Beside the classic matchings" if marks else "Measures", context),
         Section("Choices", [students.rank_figure(matchings)] if len(audit.cost) else []),
@@ -70,11 +78,17 @@ def result_page(result: Result, record: Record, names: bool) -> Page:
     return Page(record["name"], title, findings, _tiles(result, audit), sections)
 
 
-def scatter_figure(matchings: Mapping[str, Mapping[str, Any]], chosen: str | None) -> Figure:
-    """Matchings by their index and their violations. The `chosen` one has a colour of its own."""
-    marks = [Mark(name, one["violated_students"], one["preference_index"]) for name, one in matchings.items()]
-    marks = [mark._replace(colour=BLUE) if mark.name == chosen else mark for mark in marks]
-    chart = tradeoff([Panel("Preference index (lower is better)", 200, marks=marks)], "Violated students")
+def comparison_figure(
+    matchings: Mapping[str, Mapping[str, Any]],
+    chosen: str | None,
+    ranges: Mapping[str, Mapping[str, Sequence[float]]] | None = None,
+) -> Figure:
+    """Matchings by index and violations if that tells them apart, and otherwise figure by figure."""
+    if ranges or not trades_off(matchings):
+        return Figure(
+            figures_chart(matchings, chosen, ranges), "Each bar is a mean over draws." * bool(ranges)
+        )
+    chart = tradeoff_chart(matchings, chosen)
     left = "; ".join(f"{name} {shown(one['unassigned'])}" for name, one in matchings.items())
     return Figure(
         chart,
@@ -107,7 +121,7 @@ def frontier_page(frontier: Frontier, record: Record, names: bool) -> Page:
     )
     if counts_differ(frontier):
         caption += " Each stands at the number that it passes over under this run's lottery."
-    curve: list[Block] = [Figure(frontier_plot(frontier, marks), caption), frontier_grid(frontier)]
+    curve: list[Block] = [Figure(frontier.plot(plotted(frontier)), caption), frontier_grid(frontier)]
     for point in [point for point in frontier.points if conflict_findings(point)][-1:]:
         curve += [f"At a budget of {shown(point.budget)}:", *_lead(conflict_findings(point), (), names)]
     curve += priority_grids(audits)
@@ -146,7 +160,7 @@ def seat_page(frontier: SeatFrontier, record: Record, names: bool) -> Page:
     caption = "Each dot is an audited matching. Lines only join the numbers of seats that were solved."
     if last.route != "seats":
         caption += " The best possible value lies in the shaded band, or on the dot where that is proved."
-    curve: list[Block] = [Figure(seat_plot(frontier), caption), seat_grid(frontier), *place_grids(frontier)]
+    curve: list[Block] = [Figure(frontier.plot(), caption), seat_grid(frontier), *place_grids(frontier)]
     for point in [point for point in frontier.points if conflict_findings(point)][-1:]:
         curve += [f"{with_seats(point).capitalize()}:", *_lead(conflict_findings(point), (), names)]
     intro, whose = f"This is {with_seats(last)}.", f"the matching {with_seats(first)}"

@@ -6,11 +6,10 @@ from operator import itemgetter
 from typing import Any
 
 from flowmatch.market.selectors import column_name
-from flowmatch.report.charts import BLUE, BLUES, stacked_bars
 from flowmatch.report.grids import DISTRICT_METRICS, point_at_people
 from flowmatch.report.page import method, students
 from flowmatch.report.page.blocks import Block, Figure, Page, Section
-from flowmatch.report.page.pages import Record, scatter_figure
+from flowmatch.report.page.pages import Record, comparison_figure
 from flowmatch.report.page.wording import may_show_group, said, withheld_groups, withheld_notes
 from flowmatch.scenario.settings_in_words import changes_in_words, label
 from flowmatch.storage.record import portable
@@ -53,7 +52,7 @@ def runs_page(whole: Runs, record: Record, names: bool) -> Page:
     unsaid = [] if names else withheld_notes(len(set(withheld(whole))), "result.json")
     grids = [_titled(grid) for grid in runs.grids()]
     if runs.kind == "solvers":
-        sections = [Section("Answers and effort", [*_time_figure(runs.runs), *grids])]
+        sections = [Section("Answers and effort", [*_time_figure(runs), *grids])]
     else:
         metrics = {run["name"]: run["metrics"] for run in runs.runs if run["metrics"]}
         known = set(whole.details.get("chances", {}).get("student", ()))
@@ -61,7 +60,7 @@ def runs_page(whole: Runs, record: Record, names: bool) -> Page:
             one for run in whole.runs for key in ("withdrawn", "preplaced") for one in run.get(key, ())
         )
         sections = [
-            Section("The runs", [*_scatter(runs, metrics), grids[0]._replace(title="")]),
+            Section("The runs", [*_comparison(runs, metrics), grids[0]._replace(title="")]),
             Section("Priorities", [grid for grid in grids if grid.title == BY_PRIORITY]),
             Section("Choices", [students.rank_figure(metrics)] if metrics else []),
             Section("Winners and losers", _gains(runs, grids)),
@@ -80,9 +79,10 @@ def runs_page(whole: Runs, record: Record, names: bool) -> Page:
     return Page(runs.name, title, runs.findings(), [], sections)
 
 
-def _scatter(runs: Runs, metrics: Mapping[str, Row]) -> list[Block]:
+def _comparison(runs: Runs, metrics: Mapping[str, Row]) -> list[Block]:
     baseline = next((run["baseline"] for run in runs.runs if run["baseline"]), None)
-    return [scatter_figure(metrics, baseline)] if 1 < len(metrics) <= _MOST_MARKS else []
+    ranges = {run["name"]: run["ranges"] for run in runs.runs if run.get("ranges")}
+    return [comparison_figure(metrics, baseline, ranges)] if 1 < len(metrics) <= _MOST_MARKS else []
 
 
 def _gains(runs: Runs, grids: Sequence[Grid]) -> list[Block]:
@@ -149,16 +149,8 @@ def _mean(value: Any) -> Any:
     return round(value, 1 if abs(value) >= 10 else 2) if isinstance(value, float) else value
 
 
-def _time_figure(runs: Sequence[Row]) -> list[Block]:
-    timed = [run for run in runs if run["repeats"]]
-    longest = max((run["total_seconds"] for run in timed), default=0)
-    unit, scale = ("seconds", 1) if longest >= 10 else ("milliseconds", 1000)
-    bars = [
-        (run["name"], [_mean((run[f"{step}_seconds"] or 0) * scale) for step in ("build", "solve")])
-        for run in timed
-    ]
-    chart = stacked_bars("Time by solver", bars, {"Build": BLUES[3], "Solve": BLUE}, shares=False)
-    return [Figure(chart, f"Median time, in {unit}.")] if timed else []
+def _time_figure(runs: Runs) -> list[Block]:
+    return [Figure(runs.plot(), "Median times.")] if any(run["repeats"] for run in runs.runs) else []
 
 
 def _assumptions(whole: Runs, runs: Runs, names: bool) -> method.Pairs:

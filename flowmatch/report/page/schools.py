@@ -3,17 +3,16 @@
 import numpy as np
 
 from flowmatch.arrays import Bools, Ints
+from flowmatch.charts.bars import columns
+from flowmatch.charts.outcomes import FEW_SCHOOLS
+from flowmatch.charts.style import GREY, ORANGE
 from flowmatch.notes import guarded
-from flowmatch.report.charts import BLUE, BLUES, GREY, ORANGE, columns, stacked_bars
-from flowmatch.report.findings import first_objective
 from flowmatch.report.grids import seat_grids
 from flowmatch.report.page.blocks import Block, Figure, Section
 from flowmatch.report.page.wording import said
-from flowmatch.results.result import Result, result_table
+from flowmatch.results.result import Result, first_objective, result_table
 from flowmatch.words import Grid, counted, quantity, shown
 
-#: Up to this many schools are drawn one by one. More are drawn as a distribution.
-_FEW = 30
 _HEADINGS = {
     "school": "School",
     "table_capacity": "Seats in the table",
@@ -42,16 +41,9 @@ def school_section(result: Result, names: bool, intro: str = "") -> Section:
     kind = "programme" if "building" in table else "school"
     order = np.lexsort((-load, -refused, seats == 0))
     blocks: list[Block] = [f"{intro} {_overview(seats, load, kind)}".strip()]
-    if len(seats) <= _FEW:
-        parts = np.column_stack([load, np.maximum(seats - load, 0)]).tolist()
-        bars = [(table["school"][at], parts[at]) for at in order]
-        blocks.append(
-            Figure(stacked_bars("Seats by school", bars, {"Enrolled": BLUE, "Empty": GREY}, shares=False))
-        )
-    else:
-        blocks.append(_fill_figure(seats, load))
-        if result.prices is not None and result.prices.any():
-            blocks.append(_price_figure(result, seats > 0))
+    blocks.append(Figure(result.plot("schools")))
+    if len(seats) > FEW_SCHOOLS and result.prices is not None and result.prices.any():
+        blocks.append(_price_figure(result, seats > 0))
 
     keys = [key for key in _HEADINGS if key in table and any(cell is not None for cell in table[key])]
     if "table_capacity" not in keys:  # Extra seats are shown here only so that the columns add up.
@@ -77,15 +69,6 @@ def _overview(seats: Ints, load: Ints, kind: str) -> str:
         f"{shown(empty)} of {counted(int(seats.sum()), 'seat')} {'stays' if empty == 1 else 'stay'} empty."
         + (f" {counted(none, f'other {kind} has', f'other {kind}s have')} no seats to offer." if none else "")
     )
-
-
-def _fill_figure(seats: Ints, load: Ints) -> Figure:
-    seats, load = seats[seats > 0], load[seats > 0]
-    fifth = np.where(load == 0, 0, 1 + np.minimum(5 * load // seats, 5))
-    names = ["Empty", "Under 20%", "20 to 39%", "40 to 59%", "60 to 79%", "80 to 99%", "Full"]
-    counts = np.bincount(fifth, minlength=len(names)).tolist()
-    bars = list(zip(names, counts, [GREY, *[BLUES[2]] * 5, BLUE], strict=True))
-    return Figure(columns("Schools", "Share of seats filled", bars))
 
 
 def _price_figure(result: Result, offered: Bools) -> Figure:

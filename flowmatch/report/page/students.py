@@ -1,22 +1,22 @@
 """The sections on students: their ranks, who gains and who loses, their groups, and their names if asked."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from flowmatch.charts.bars import columns, stacked_bars
+from flowmatch.charts.outcomes import choices_chart, stayed_key
+from flowmatch.charts.style import BLUE, BLUES, GREY, ORANGE
 from flowmatch.market.audit import Audit
 from flowmatch.market.groups import Groups
 from flowmatch.market.selectors import column_name
-from flowmatch.report.canvas import MUTED
-from flowmatch.report.charts import BLUE, BLUES, GREY, ORANGE, columns, stacked_bars
 from flowmatch.report.grids import group_grid, shown_groups
 from flowmatch.report.page.blocks import Block, Figure, Section
 from flowmatch.report.page.wording import may_show_group, said, withheld_groups
 from flowmatch.results.result import Result, result_table
 from flowmatch.words import Grid, counted, shown
 
-_RANKS = ("1st choice", "2nd", "3rd", "4th or 5th", "6th or lower")
 _MOST_BARS = 30
 _MOST_PLACES = 4
 _MOST_NAMES = 50_000
@@ -24,19 +24,9 @@ _MOST_NAMES = 50_000
 
 def rank_figure(matchings: Mapping[str, Mapping[str, Any]]) -> Figure:
     """A bar for each of the first matchings, from its metrics."""
-    rows, stayed = [], _stayed_key(matchings.values())
-    for name, metrics in list(matchings.items())[:_MOST_BARS]:
-        parts = [0.0] * len(_RANKS)
-        for rank, count in metrics["rank_counts"].items():
-            parts[sum(int(rank) > last for last in (1, 2, 3, 5))] += count
-        rows.append((name, [*parts, *(metrics["stayed"] for _ in stayed), metrics["unassigned"]]))
-    key = dict(zip(_RANKS, BLUES, strict=True)) | stayed | {"Unassigned": ORANGE}
+    chart = choices_chart(dict(list(matchings.items())[:_MOST_BARS]))
     caption = "The share of students who get each choice. An unlisted school ranks just below the list."
-    return Figure(stacked_bars("Ranks", rows, key, shares=True), caption + first_only(len(matchings)))
-
-
-def _stayed_key(metrics: Iterable[Mapping[str, Any]]) -> dict[str, str]:
-    return {"Stayed": MUTED} if any(one.get("stayed") for one in metrics) else {}
+    return Figure(chart, caption + first_only(len(matchings)))
 
 
 def gain_figure(rows: Sequence[tuple[str, Sequence[float]]], base: str) -> Figure:
@@ -131,7 +121,7 @@ def _with_gains(
 
 
 def _group_figure(attribute: str, groups: Mapping[str, Mapping[str, Any]]) -> Figure:
-    bars, stayed = [], _stayed_key(groups.values())
+    bars, stayed = [], stayed_key(groups.values())
     for label, one in groups.items():
         first, rest = one["first_choices"], [*(one["stayed"] for _ in stayed), one["unassigned"]]
         bars.append((label or "(none)", [first, one["students"] - first - sum(rest), *rest]))
