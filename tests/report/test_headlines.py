@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 import flowmatch
-from flowmatch.cli import main
 from flowmatch.charts import outcomes
+from flowmatch.cli import main
 from flowmatch.report.findings import result_findings
 from flowmatch.report.frontier import frontier_findings
 from flowmatch.report.landmarks import SOSM, TIES, landmarks
@@ -64,9 +64,7 @@ def test_the_two_counts_have_two_names_and_the_page_agrees_with_itself(tmp_path,
     assert beside.objective < found.points[0].objective
 
     draw = outcomes.tradeoff
-    monkeypatch.setattr(
-        outcomes, "tradeoff", lambda some, label: panels.extend(some) or draw(some, label)
-    )
+    monkeypatch.setattr(outcomes, "tradeoff", lambda some, label: panels.extend(some) or draw(some, label))
     flowmatch.save(found, tmp_path / "out", scenario)
     page = re.sub(r"\s*<[^>]*>\s*", " ", (tmp_path / "out" / "report.html").read_text(encoding="utf-8"))
     assert f"Allowing {last.budget} passed-over students" in page
