@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from flowmatch.api.loading import models as models
     from flowmatch.api.loading import read_matching as read_matching
     from flowmatch.api.loading import schema as schema
+    from flowmatch.api.offers.rounds import reassign as reassign
+    from flowmatch.api.offers.rounds import waitlist as waitlist
     from flowmatch.api.policy_audit import audit as audit
     from flowmatch.api.saving import load_result as load_result
     from flowmatch.api.saving import save as save
@@ -52,6 +54,7 @@ _EXPORTS = {
     "api.comparing": "DisagreementError compare",
     "api.generating": "generate_district",
     "api.loading": "load models read_matching schema",
+    "api.offers.rounds": "reassign waitlist",
     "api.policy_audit": "audit",
     "api.saving": "load_result save",
     "api.solving": "frontier solve",

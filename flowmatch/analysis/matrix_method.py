@@ -95,7 +95,7 @@ def matrix_steps(
         )
     if isinstance(design.lottery, LotteryRules):
         notes.append("The index does not depend on model.lottery, so that is set aside.")
-    if market.district.absent:
+    if market.district.withdrawn or market.preplaced:
         notes.append("Students who are withdrawn or placed by hand have no row, and their seats no column.")
     names = [*market.schools, None]
     return MatrixSteps(

@@ -1,11 +1,15 @@
 """A matching that was made elsewhere, as a result that can be printed and saved like any other."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 
 from flowmatch.api.policy_audit import PolicyAudit, audit_notes, before_late_places, settled
 from flowmatch.arrays import Ints, rounded_up
 from flowmatch.errors import dotted
 from flowmatch.market.district.district import NONE
+from flowmatch.market.district.standing import decline
 from flowmatch.market.market import Market
 from flowmatch.market.matching import Matching
 from flowmatch.model.constraints.district import twin_sets
@@ -15,7 +19,11 @@ from flowmatch.optimize.check import check_matching
 from flowmatch.optimize.validation import check_rules
 from flowmatch.results.result import Result
 from flowmatch.scenario.given_matching import GivenMatching
+from flowmatch.scenario.offers.student_lists import read_students
 from flowmatch.scenario.scenario import Scenario, located
+from flowmatch.storage.contents import DECLINED
+from flowmatch.storage.manifest import folder_of, manifest_of
+from flowmatch.tables.reading import Reading
 
 
 def audited(scenario: Scenario, matching: Matching) -> Result:
@@ -55,6 +63,20 @@ def audited(scenario: Scenario, matching: Matching) -> Result:
         notes=tuple(audit_notes(matching, scenario.model, extra)),
         details={"valid": valid, "problems": list(audit.problems), "constraints": rules} | extra,
     )
+
+
+def without_declined(scenario: Scenario, declined: Path | None, matching: Path, notes: list[str]) -> Scenario:
+    """The scenario as a later round has it. A matching in a result folder has its own table of who left."""
+    folder = folder_of(matching)
+    if declined is None and folder and DECLINED in manifest_of(folder)["files"]:
+        declined = folder / DECLINED
+        notes.append(f"The matching is of a later round, so it is judged without the students in {declined}.")
+    if declined is None:
+        return scenario
+    reading = Reading()
+    names = read_students(declined, str(declined), scenario.market, reading)
+    notes += reading.notes
+    return replace(scenario, market=decline(scenario.market, frozenset(names)))
 
 
 def _planned_seats(matching: Matching, rule: ExtraSeats, *, twins: bool) -> tuple[dict[str, int], str | None]:

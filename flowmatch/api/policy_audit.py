@@ -102,7 +102,8 @@ def audit_notes(given: GivenMatching, design: Design, details: Mapping[str, Any]
             "Remove that column to take them from this matching's own placements."
         )
     if seated := sum(
-        beside.absent.get(one, market.nowhere) != market.nowhere for one in market.district.withdrawn
+        beside.absent.get(one, market.nowhere) != market.nowhere
+        for one in (*market.district.withdrawn, *market.district.declined)
     ):
         yield open_note(
             f"{counted(seated, 'withdrawn student has', 'withdrawn students have')} a seat in this matching. "

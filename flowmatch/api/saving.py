@@ -18,7 +18,7 @@ from flowmatch.report.page.runs import runs_page
 from flowmatch.results.frontier import Frontier, SeatFrontier
 from flowmatch.results.result import Result
 from flowmatch.scenario.scenario import Scenario
-from flowmatch.storage.contents import REPORT, Saved, kind_for, write_contents
+from flowmatch.storage.contents import DECLINED, REPORT, Saved, kind_for, write_contents
 from flowmatch.storage.folder import new_folder
 from flowmatch.storage.manifest import manifest_of
 from flowmatch.storage.reading import blaming, read_folder, sources
@@ -57,14 +57,16 @@ def save(
 
 def _as_solved(scenario: Scenario, result: Result | Frontier) -> Scenario:
     """The scenario with the model and the seed of the result, which a call to `solve` may have replaced."""
-    own, solved_on = scenario.market, result.given_market
+    scenario = scenario.with_overrides({"seed": result.seed})  # It draws the families of `market.demand`.
+    first = result.first_round if isinstance(result, Result) else None
+    own, solved_on = scenario.market, (first or result).given_market
     if _outline(own) != _outline(solved_on):
         raise InputError(
             f'This result is not of the scenario "{scenario.name}". Give the one that was solved.'
         )
     if scenario.model != result.model and isinstance(result.model, Model | Mechanism):
         scenario = scenario.with_model(result.model)
-    return scenario.with_overrides({"seed": result.seed})
+    return scenario
 
 
 def _outline(market: Market) -> tuple[Any, ...]:
@@ -82,7 +84,7 @@ def options_of(result: Saved) -> list[str]:
         return ["--budgets", budgets, "--measure", result.measure]
     kind = kind_for(result)
     if isinstance(result, Result) or kind == "study":
-        return ["assignment.csv"] if kind == "audit" else []
+        return {"audit": ["assignment.csv"], "reassign": ["--declined", DECLINED]}.get(kind, [])
     lists = {key: result.record.get(key) for key in ("models", "solvers", "formulations")}
     return [word for key, names in lists.items() if names for word in (f"--{key}", ",".join(names))]
 
@@ -107,6 +109,12 @@ def write_folder(
     spare = result.interrupted or not has_answer(result)
     with new_folder(path, kind, overwrite=overwrite, spare=spare, checked=checked) as folder:
         command = [kind, SCENARIO, *options, *(word for name in by for word in ("--by", name))]
+        if (
+            isinstance(result, Result)
+            and result.first_round
+            and (result.made_elsewhere or result.details["round"] > 2)
+        ):
+            command = []  # It went on from a matching that the scenario does not give.
         own_record = result.record if isinstance(result, Runs) else None
         record = write_record(folder, scenario, command, own_record, by=list(by))
         write_contents(folder, result, by)
@@ -141,7 +149,7 @@ def _html(result: Saved, record: dict[str, Any], names: bool) -> str:
 
 
 def load_result(path: str | Path) -> Saved:
-    """What a folder of `solve`, `audit`, `frontier`, `study` or `compare` holds. It needs no other file.
+    """What a folder of `solve`, `audit`, `reassign`, `frontier`, `study` or `compare` holds.
 
     An edit to a file that the result is read from is an error. Any other edited file gets a warning.
     """

@@ -24,6 +24,7 @@ COMMANDS = {
     "stabilize": "Price each step from the Hungarian matching to a stable one.",
     "manipulate": "Look for students who gain by misreporting.",
     "explain": "Say why a student got their outcome.",
+    "reassign": "Run a second round, after some students decline.",
     "compare": "Run several models, or several solvers, side by side.",
     "study": "Run a scenario's variants, sweeps and lottery draws.",
     "report": "Write the HTML report of a result folder.",

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from flowmatch.api.auditing import audited
+from flowmatch.api.auditing import audited, without_declined
 from flowmatch.api.loading import read_matching
 from flowmatch.cli import options
 from flowmatch.cli.delivery import Delivery
@@ -22,6 +22,12 @@ def command(
     matching: Annotated[Path, typer.Argument(metavar="MATCHING", help="A table with student and school.")],
     student_column: Annotated[list[str] | None, _column("student")] = None,
     school_column: Annotated[list[str] | None, _column("school")] = None,
+    declined: Annotated[
+        Path | None,
+        typer.Option(
+            "--declined", metavar="FILE", help="For a second round: a table of the students who left."
+        ),
+    ] = None,
     model: options.ModelOpt = None,
     settings: options.SetOpt = None,
     seed: options.SeedOpt = None,
@@ -39,6 +45,7 @@ def command(
     with Out(out, force) as folder:
         delivery = Delivery(loaded, by or [], folder, names, as_json)
         notes: list[str] = []
+        loaded = without_declined(loaded, declined, matching, notes)
         named = {"student": student_column, "school": school_column}
         columns = {kind: headings for kind, headings in named.items() if headings}
         given = read_matching(matching, loaded.market, notes, columns=columns)

@@ -30,7 +30,7 @@ def command(
     loaded = open_scenario(scenario, model, settings, seed=seed)
     key = export(loaded, target, overwrite=force)
     say(f"Wrote {target}. {key} says what its variables stand for.")
-    if loaded.market.district.absent:
+    if loaded.market.district.withdrawn or loaded.market.preplaced:
         say("Those withdrawn or placed by hand have no variables, and seats given by hand are taken off.")
     if loaded.market.district.sibling_order:
         say("The priorities of sibling_placed are fixed as deferred acceptance gives them.")

@@ -57,24 +57,28 @@ def _range(test: Mapping[Any, Any]) -> dict[str, str]:
 
 
 def select(market: Market, side: Side, selector: Selector | None) -> Ints:
-    """The positions selected, in order; all of them for None. Selecting nobody is an InputError."""
+    """The positions selected, in order; all of them for None.
+
+    Selecting nobody is an InputError, unless students have left since the selector was checked.
+    """
     names = market.students if side == "student" else market.schools
+    strict = side == "school" or not (market.district.declined or market.district.removed)
     if selector is None:
         return np.arange(len(names))
     if not isinstance(selector, Mapping):
-        return _named(market, side, selector)
+        return _named(market, side, selector, strict)
     chosen, problems = np.ones(len(names), bool), list[str]()
     for name, test in selector.items():
         try:
-            chosen &= _passes(values(market, side, name), test, side)
+            chosen &= _passes(values(market, side, name), test, side, strict)
         except InputError as error:
             problems += error.problems
-    if problems or not chosen.any():
+    if problems or (strict and not chosen.any()):
         raise InputError(*problems or [f"There are no {describe(side, selector)}. Ask for less at once."])
     return np.flatnonzero(chosen)
 
 
-def _named(market: Market, side: Side, names: list[str]) -> Ints:
+def _named(market: Market, side: Side, names: list[str], strict: bool) -> Ints:
     """A building's name stands for all its programmes. Students who take no part are passed over."""
     district = market.district
     index = market.student_index if side == "student" else market.school_index
@@ -87,7 +91,7 @@ def _named(market: Market, side: Side, names: list[str]) -> Ints:
         more = [f"{len(unknown) - _SHOWN:,} more {side}s are unknown."] if len(unknown) > _SHOWN else []
         raise InputError(*problems, *more)
     found = {at for name in names for at in ([index[name]] if name in index else others[name])}
-    if names and not found:
+    if strict and names and not found:
         raise InputError(
             f"All of these are withdrawn or placed by hand, and take no part: {listing(names)}. "
             "Name others, or remove the setting."
@@ -119,11 +123,13 @@ def _heading(text: str) -> str:
     return re.sub(r"[_-]", "", folded(text))
 
 
-def _passes(column: Values, test: Any, side: Side) -> Bools:
+def _passes(column: Values, test: Any, side: Side, strict: bool = True) -> Bools:
     if isinstance(test, Mapping):
-        return column.within(test.get("min"), test.get("max"))
+        return (
+            column.within(test.get("min"), test.get("max")) if strict or column.distinct else ~column.missing
+        )
     holders = {value: column.holding(value) for value in test}
-    if absent := [value for value, rows in holders.items() if not rows.any()]:
+    if absent := [value for value, rows in holders.items() if strict and not rows.any()]:
         known = listing([f'"{label}"' for label in column.categories()[0]])
         raise InputError(*(f'No {side} has {column.name} "{one}". Its values are {known}.' for one in absent))
     return np.any(list(holders.values()), axis=0)

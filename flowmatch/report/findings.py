@@ -15,6 +15,7 @@ from flowmatch.model.setting_types import count_of
 from flowmatch.notes import Note, guarded, open_note
 from flowmatch.report.budgets import is_wide, on_two_counts
 from flowmatch.report.landmarks import contrast
+from flowmatch.report.rounds import BEFORE_MOVES, round_findings
 from flowmatch.report.seats import WITHOUT, plan_findings
 from flowmatch.results.budgets import allowance
 from flowmatch.results.result import Result, first_objective
@@ -30,6 +31,7 @@ _ROUTES = {
     "da": "deferred acceptance",
     "mechanism": "the mechanism's own procedure",
     "seats": "a search for where to add seats, then the mechanism's own procedure",
+    "reassign": "free seats given down the waiting lists",
 }
 
 
@@ -40,6 +42,14 @@ def result_findings(result: Result) -> list[str]:
         return _no_matching(result)
     base = contrast(result)
     before = base.metrics if base else {}
+    if result.first_round:
+        told = outcome(audit, before, BEFORE_MOVES)
+        return [
+            *round_findings(result),
+            *told.values(),
+            *left_out_sentence(result.market),
+            *_stability(audit),
+        ]
     price = _price_of_budget(result, before)
     rules = () if result.route == "audit" else result.model.rules()
     whose = WITHOUT if result.route == "seats" else f" under deferred acceptance{set_aside(result)}"

@@ -53,8 +53,11 @@ def plotted(frontier: Frontier) -> dict[str, Audit]:
 def contrast(result: Result) -> Audit | None:
     """The outcome of deferred acceptance, unless it is the result's own or the market is too large for it.
 
-    Seats that were chosen for a mechanism are set beside that mechanism without them.
+    Seats that were chosen for a mechanism are set beside that mechanism without them, and a later round
+    beside the same students' offers before it.
     """
+    if result.first_round:
+        return result.before_moves if result.details["moved"] else None
     base = _landmark(result, NO_SEATS if result.route == "seats" else SOSM)
     same = base and result.audit and np.array_equal(base.matching.school, result.audit.matching.school)
     return None if same else base
@@ -96,6 +99,8 @@ def _landmark(result: Result | Frontier, name: str) -> Audit | None:
 
 def _is_own(result: Result, design: Model | Mechanism) -> bool:
     """Whether the result already is the design's outcome."""
+    if result.first_round:
+        return False
     if result.route == "da":
         return isinstance(design, Mechanism) and design.mechanism == "da" and not result.model.reserves
     return result.route != "audit" and result.status != "feasible" and result.model == design

@@ -23,6 +23,7 @@ from flowmatch.results.tables import (
     assignment_table,
     flat_metrics,
     html_table,
+    move_table,
     pandas_frame,
     polars_frame,
     school_table,
@@ -51,7 +52,7 @@ class Result:
     market: Market
     model: Design
     seed: int
-    #: The back end that did the work, and the way taken: flow, mip, search, da, mechanism or seats.
+    #: The back end that did the work, and the way taken: flow, mip, search, da, mechanism, seats or reassign.
     solver: str
     route: str
     audit: Audit | None = None
@@ -71,6 +72,8 @@ class Result:
     notes: tuple[str, ...] = ()
     #: Further findings as plain JSON values, which `to_dict` puts beside the other keys.
     details: Mapping[str, Any] = field(default_factory=dict)
+    #: For a later round, the result that the first offers came from. Its market still has all the students.
+    first_round: "Result | None" = None
     #: The two counts below, if the run has them already. Otherwise they are worked out when asked for.
     _known_counts: Mapping[Measure, int] | None = None
 
@@ -109,11 +112,27 @@ class Result:
         if self._known_counts or not self.audit:
             return self._known_counts or {}
         market, design = self.as_run
-        design = for_audit(design, self.market) if self.route == "audit" else design
+        design = for_audit(design, self.market) if self.made_elsewhere else design
         if not (design.lottery or design.reserves):
             return {measure: self.audit.metrics[measure] for measure in MEASURES}
         problem = Problem.of(market, design, self.seed)
         return Solution.at(problem, self.audit.matching.school).passed_over
+
+    @property
+    def made_elsewhere(self) -> bool:
+        """Whether the matching, or the first round that it comes from, was only audited here."""
+        return (self.first_round or self).route == "audit"
+
+    @property
+    def before_moves(self) -> Audit | None:
+        """For a later round: the offers of those who stay, as they stood before any seat was given again."""
+        if not self.audit or "moved" not in self.details:
+            return None
+        market, school = self.market, self.audit.matching.school.copy()
+        for student, move in self.details["moved"].items():
+            listed = None if move.get("from_placed_afterwards") else move["from"]
+            school[market.student_index[student]] = market.school_index[listed] if listed else market.nowhere
+        return Audit(Matching(market, school))
 
     @property
     def given_market(self) -> Market:
@@ -167,12 +186,15 @@ class Result:
         found = {
             "withdrawn": list(district.withdrawn),
             "preplaced": self.market.preplaced,
+            "declined": list(district.declined),
+            "students_copied": 0 if district.copied is None else int(district.copied.sum()),
+            "students_removed": len(district.removed),
             "violated_by_priority": self.audit.violated_by_priority if self.audit else {},
         }
         return {key: value for key, value in found.items() if value}
 
     def to_frame(self, table: TableName = "assignment") -> Any:
-        """A polars data frame of assignment, schools, violated_pairs or metrics."""
+        """A polars data frame of assignment, schools, violated_pairs, moved or metrics."""
         return polars_frame(result_table(self, table))
 
     def to_pandas(self, table: TableName = "assignment") -> Any:
@@ -250,9 +272,13 @@ def result_table(result: Result, table: TableName) -> Columns:
             return with_district_schools(columns, result.market, result.details)
         case "violated_pairs":
             return violation_table(audit)
+        case "moved":
+            return move_table(audit, result.details)
         case "metrics":
             return {key: [value] for key, value in flat_metrics(audit.metrics).items()}
-    raise InputError(f'There is no table "{table}". Use assignment, schools, violated_pairs or metrics.')
+    raise InputError(
+        f'There is no table "{table}". Use assignment, schools, violated_pairs, moved or metrics.'
+    )
 
 
 def result_html(result: Result) -> str:

@@ -17,7 +17,7 @@ from flowmatch.market.market import Market
 _ADDED = ("extra_seats", "twin_seats")
 
 Columns = dict[str, Any]
-TableName = Literal["assignment", "schools", "violated_pairs", "metrics"]
+TableName = Literal["assignment", "schools", "violated_pairs", "moved", "metrics"]
 
 
 def assignment_table(audit: Audit) -> Columns:
@@ -66,6 +66,18 @@ def violation_table(audit: Audit) -> Columns:
         "admitted": _names(market.students, audit.last_admitted[school]),
         "admitted_priority": audit.cutoff[school] + 1,
         **named,
+    }
+
+
+def move_table(audit: Audit, details: Mapping[str, Any]) -> Columns:
+    """A row for each student whom a later round gave a new offer. `rank` is that of the offer, if any."""
+    moved = details.get("moved", {})
+    student = np.array([audit.market.student_index[name] for name in moved], np.int64)
+    return {
+        "student": list(moved),
+        "from": [move["from"] for move in moved.values()],
+        "to": [move["to"] for move in moved.values()],
+        "rank": _where(audit.on_list, audit.cost + 1)[student],
     }
 
 

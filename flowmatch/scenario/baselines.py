@@ -15,7 +15,7 @@ from flowmatch.scenario.matchings import read_assignment
 from flowmatch.scenario.models import ModelCache, expand, is_model, named_models, validate_model
 from flowmatch.tables.reading import Reading
 
-MatchingCache = dict[str, tuple[dict[str, str | None], Reading, frozenset[str]]]
+MatchingCache = dict[str, tuple[dict[str, str], Reading, frozenset[str]]]
 
 _KEY: Key = ("model", "constraints", NoWorseThan.key)
 _DEEPEST = 5
@@ -65,7 +65,8 @@ class Baselines:
         if str(path) not in self.matchings or not self.matchings[str(path)][2] <= absent:
             own = Reading()
             matching = read_assignment(path, node.value, self.market, own, node.where)
-            self.matchings[str(path)] = matching.to_dict(), own, absent
+            placed = {student: school for student, school in matching.to_dict().items() if school}
+            self.matchings[str(path)] = placed, own, absent
         assignment, own, _ = self.matchings[str(path)]
         self.reading.inputs |= own.inputs
         self.reading.notes += own.notes

@@ -73,8 +73,26 @@ def _lines(market: Market) -> Iterator[tuple[str, str]]:
     if district.preplaced:
         students = counted(len(district.preplaced), "student")
         yield "Placed by hand", f"{students}, in no figure. Their seats are taken off the table's."
+    if district.declined:
+        yield (
+            "Declined",
+            f"{counted(len(district.declined), 'student')} left after the offers, and in no figure.",
+        )
+    if demand := demand_in_words(market):
+        yield "Demand", f"Not this year's own: {demand}."
     if district.geometry:
         yield "Trips", _MEASURES[district.geometry]
+
+
+def demand_in_words(market: Market) -> str:
+    """What `market.demand` has done; empty if nothing."""
+    district = market.district
+    copies = 0 if district.copied is None else int(district.copied.sum())
+    added = [f"{counted(copies, 'student is a copy', 'students are copies')} of others"] * bool(copies)
+    removed = [f"{counted(len(district.removed), 'student is', 'students are')} taken out"] * bool(
+        district.removed
+    )
+    return f"{joined(added + removed)}, in whole families drawn at random" if added or removed else ""
 
 
 def left_out_sentence(market: Market) -> list[str]:
@@ -82,9 +100,11 @@ def left_out_sentence(market: Market) -> list[str]:
     district, count = market.district, len(market.students)
     absent = {"withdrawn": district.withdrawn, "placed by hand": district.preplaced}
     others = [f"{len(who):,} {'is' if len(who) == 1 else 'are'} {how}" for how, who in absent.items() if who]
+    if declined := len(district.declined):
+        others.append(counted(declined, "has declined", "have declined"))
     if not others:
         return []
-    whole = counted(count + len(district.absent), "student")
+    whole = counted(count + len(district.absent) - len(district.removed), "student")
     return [f"Of {whole} in all, {joined(others)}. The figures are of the other {count:,}."]
 
 

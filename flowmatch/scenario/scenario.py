@@ -22,6 +22,7 @@ from flowmatch.scenario.overrides import DEFAULT_MODEL, Change, Overrides, apply
 from flowmatch.scenario.policy.apply import Policy, policy_nodes
 from flowmatch.scenario.policy.capacities import change_capacities
 from flowmatch.scenario.policy.clashes import refuse_removal
+from flowmatch.scenario.policy.demand import change_demand
 from flowmatch.scenario.policy_in_words import lost_policy
 from flowmatch.scenario.schema import MarketSettings, ScenarioSettings
 from flowmatch.scenario.validation import refuse_undecided, validate
@@ -30,6 +31,9 @@ from flowmatch.tables.reading import Reading, TableRead
 from flowmatch.tables.settings import TABLES
 
 ModelLike = str | os.PathLike[str] | Model | Mechanism | Mapping[str, Any]
+
+#: The settings of `market` that change a base, and so need no table to be read again.
+_WHAT_IFS = ("capacities", "demand")
 
 
 class _Base(NamedTuple):
@@ -42,6 +46,14 @@ class _Base(NamedTuple):
     plain: "_Base | None" = None
 
 
+class _Demand(NamedTuple):
+    """A base after `market.demand`, and all that decided it."""
+
+    given: tuple[Any, ...]
+    market: Market
+    notes: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class _State:
     """All that was read, so that a variant needs no disk unless it names a new file."""
@@ -52,6 +64,7 @@ class _State:
     #: The scenario's own model, once a change has replaced it whole.
     replaced: Node | None = None
     base: _Base | None = None
+    demand: _Demand | None = None
     inputs: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     models: ModelCache = field(default_factory=dict)
@@ -196,19 +209,25 @@ def _build(state: _State, changes: list[Change], reading: Reading) -> Scenario:
         refuse_removal((base.plain or base).market, changes)
         market = change_capacities(base.market, root.value["market"].entries.get("capacities"), reading)
     reading.raise_problems()
+    demand = None
+    if section := root.value["market"].entries.get("demand"):
+        _check_rules(Baselines(root, market, state.models, state.matchings), model)
+        demand = _demand(base.market, section, model, settings.seed, state.demand)
+        market = demand.market.with_capacity(demand.market.capacity + market.capacity - base.market.capacity)
 
     notes = tuple(dict.fromkeys([*state.notes, *reading.notes]))
     state = replace(
-        state, root=root, model_name=name, base=base, inputs=state.inputs | reading.inputs, notes=notes
+        state,
+        root=root,
+        model_name=name,
+        base=base,
+        demand=demand,
+        inputs=state.inputs | reading.inputs,
+        notes=notes,
     )
     baselines = Baselines(root, market, state.models, state.matchings)
-    try:
-        check_seats(market)
-        model = baselines.resolve(model)
-    except InputError as error:
-        raise _with_place(error, root) from None
-    if faults := rule_errors(market, model):
-        raise InputError(*(problem for fault in faults for problem in _with_place(fault, root).problems))
+    model = _check_rules(baselines, model)
+    notes += (*base.reading.notes, *(demand.notes if demand else ()), *baselines.reading.notes)
     tables = {key: str(node.path(base.reading.inputs)) for key, node in table_files(root.value["market"])}
     lost = _lost_with(state, model, market)
     return Scenario(
@@ -219,12 +238,36 @@ def _build(state: _State, changes: list[Change], reading: Reading) -> Scenario:
         model_name=name,
         solver=settings.solver,
         seed=settings.seed,
-        notes=tuple(dict.fromkeys([*notes, *base.reading.notes, *baselines.reading.notes, *lost])),
+        notes=tuple(dict.fromkeys([*notes, *lost])),
         model_notes=lost,
         inputs=state.inputs | base.reading.inputs | baselines.reading.inputs,
         _state=state,
         _files=tables | baselines.files,
     )
+
+
+def _check_rules(baselines: Baselines, model: Model | Mechanism) -> Model | Mechanism:
+    """The model with its baseline written in, once the market has all that it names."""
+    root, market = baselines.root, baselines.market
+    try:
+        check_seats(market)
+        model = baselines.resolve(model)
+    except InputError as error:
+        raise _with_place(error, root) from None
+    if faults := rule_errors(market, model):
+        raise InputError(*(problem for fault in faults for problem in _with_place(fault, root).problems))
+    return model
+
+
+def _demand(
+    market: Market, section: Node, model: Model | Mechanism, seed: int, old: _Demand | None
+) -> _Demand:
+    """The rules were checked before this, since afterwards a selector may find nobody."""
+    given = market, section, seed, model.lottery, dict(model.constraints)["together"]
+    if old and old.given == given:
+        return old
+    reading = Reading()
+    return _Demand(given, change_demand(market, section, model, seed, reading), tuple(reading.notes))
 
 
 def _lost_with(state: _State, model: Model | Mechanism, market: Market) -> tuple[str, ...]:
@@ -240,7 +283,7 @@ def _lost_with(state: _State, model: Model | Mechanism, market: Market) -> tuple
 
 
 def _read_base(section: Node, old: _Base | None) -> _Base:
-    settings = {name: child for name, child in section.entries.items() if name != "capacities"}
+    settings = {name: child for name, child in section.entries.items() if name not in _WHAT_IFS}
     if old and old.settings == settings:  # Nodes are equal only if they are the same.
         return old
     refuse_undecided(section)
@@ -256,7 +299,7 @@ def _read_base(section: Node, old: _Base | None) -> _Base:
 
 def _read_tables(section: Node, old: _Base | None) -> _Base:
     """The grade is among their settings, since it may be part of what names a row of the schools' table."""
-    of_policy = {"capacities", *policy_nodes(section)}
+    of_policy = {*_WHAT_IFS, *policy_nodes(section)}
     own = {name: child for name, child in section.entries.items() if name not in of_policy}
     grade = section.entries.get("grade")
     settings = own | ({"grade": grade} if grade else {})

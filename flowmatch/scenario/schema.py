@@ -11,6 +11,7 @@ from flowmatch.model.setting_types import Selection, Spec
 from flowmatch.scenario.policy.settings import (
     Coordinates,
     CurrentSchool,
+    DemandChange,
     GradeSetting,
     PriorityRule,
     TripFile,
@@ -78,6 +79,9 @@ class MarketSettings(PolicySettings):
 
     capacities: Annotated[Any, Later(Capacities | list[Capacities] | None)] = None
     """Changes to capacities, by school or for all: a number, +n, -n or a percentage."""
+
+    demand: Annotated[Any, Later(Text | DemandChange | list[Text | DemandChange] | None)] = None
+    """More applicants or fewer: a change such as +10%, or a list of {students, change}."""
 
     unlisted: Unlisted = "unacceptable"
     """Whether a school that a student does not list is unacceptable, or ties in a last tier."""

@@ -23,7 +23,7 @@ from flowmatch.model.costs import Weight
 from flowmatch.model.model import Afterwards, Constraints, Design, Model, listed_rules
 from flowmatch.model.reserves import Reserve
 from flowmatch.notes import Note, guarded, joined_notes, open_note
-from flowmatch.scenario.policy.settings import Coordinates, CurrentSchool, Grade, PriorityRule
+from flowmatch.scenario.policy.settings import Coordinates, CurrentSchool, DemandChange, Grade, PriorityRule
 from flowmatch.scenario.schema import Later, MarketSettings, PolicySettings, ScenarioSettings
 from flowmatch.solvers.settings import SolverSettings
 from flowmatch.tables.settings import TABLES, TableFile
@@ -35,7 +35,8 @@ WITHHELD = "(withheld)"
 _OPEN_TEXT: dict[type, tuple[str, ...]] = {
     ScenarioSettings: ("name", "model", "solver"),
     SolverSettings: ("name",),
-    MarketSettings: (*TABLES, "capacities"),
+    MarketSettings: (*TABLES, "capacities", "demand"),
+    DemandChange: ("change",),
     TableFile: ("file", "encoding", "delimiter"),
     PolicySettings: ("grade", "building", "family", "location"),
     Grade: ("column", "order"),

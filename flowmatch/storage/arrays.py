@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from flowmatch.market.audit import Audit
 from flowmatch.market.build import Tables
 from flowmatch.market.district.district import District
+from flowmatch.market.district.standing import decline
 from flowmatch.market.district.steps import unsettled
 from flowmatch.market.market import Market
 from flowmatch.market.matching import Matching
@@ -35,7 +37,9 @@ def write_arrays(folder: Path, result: Result | Frontier) -> None:
     points = list(result.points) if isinstance(result, Frontier) else [result]
     if isinstance(result, Frontier) and result.ties_broken_well:
         points.append(result.ties_broken_well)
-    market = result.given_market
+    first = result.first_round if isinstance(result, Result) else None
+    points += [first] if first else []
+    market = (first or result).given_market  # That of a later round is made from it again.
     arrays = {"capacity": market.capacity, "list_length": np.diff(market.lists.start)}
     arrays |= {"list_school": market.lists.school, "list_tier": market.lists.tier}
     if market.has_priorities:
@@ -59,6 +63,7 @@ def write_arrays(folder: Path, result: Result | Frontier) -> None:
         "unranked": market.unranked,
         "model": settings_of(result.model),
         "seconds": result.seconds,
+        "first_round": first.to_dict(assignment=False) if first else None,
         "wordings": wordings([result.notes, *([point.notes, point.details] for point in points)]),
         "points": [
             {
@@ -98,6 +103,10 @@ def read_arrays(folder: Path, data: Mapping[str, Any]) -> Result | Frontier:
         facts = json.loads(file["facts"].tobytes())
         arrays = {name: _widen(file[name]) for name in file.files if name != "facts"}
     market, data = _market(facts, arrays), restored(data, facts.get("wordings"))
+    if first := restored(facts.get("first_round"), facts.get("wordings")):
+        later = decline(market, frozenset(data.get("declined", ())))
+        result = _result(later, data, facts["points"][0], arrays["school_0"])
+        return replace(result, first_round=_result(market, first, facts["points"][1], arrays["school_1"]))
     beside = data.get("ties_broken_well")
     entries = [*data.get("points", [data]), *([beside] if beside else [])]
     points = [

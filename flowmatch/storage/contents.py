@@ -18,6 +18,8 @@ from flowmatch.study.results import Runs
 Saved = Result | Frontier | Runs
 
 RESULT, TABLES, REPORT = "result.json", "tables.json", "report.html"
+#: Those who have declined, in a folder whose result is without them.
+DECLINED = "declined.csv"
 
 #: Under `unlisted: last` an unassigned student can be violated at every school. Past this, none is listed.
 _MOST_PAIRS = 10_000_000
@@ -26,7 +28,7 @@ _MOST_PAIRS = 10_000_000
 def kind_for(result: Saved) -> str:
     """The kind of its folder, which is the name of the command that gives such a result."""
     if isinstance(result, Result):
-        return "audit" if result.route == "audit" else "solve"
+        return result.route if result.route in ("audit", "reassign") else "solve"
     if isinstance(result, Frontier):
         return "frontier"
     if isinstance(result, Runs):
@@ -67,6 +69,10 @@ def _write_result(folder: Path, result: Result) -> None:
         return
     write_csv(folder / "assignment.csv", result_table(result, "assignment"))
     write_csv(folder / "schools.csv", result_table(result, "schools"))
+    if result.first_round:
+        write_csv(folder / "moved.csv", result_table(result, "moved"))
+    if result.first_round or result.market.district.declined:
+        write_csv(folder / DECLINED, {"student": result.market.district.declined})
     metrics = flat_metrics(result.metrics)
     write_csv(folder / "metrics.csv", {"metric": list(metrics), "value": list(metrics.values())})
     if result.metrics["violated_pairs"] <= _MOST_PAIRS:

@@ -123,6 +123,7 @@ class Tables(_Shape):
 SHAPES: dict[str, type[BaseModel]] = {
     "solve": _Result,
     "audit": _Result,
+    "reassign": _Result,
     "frontier": _Frontier,
     "study": _Runs,
     "compare": _Runs,

@@ -105,7 +105,7 @@ def _write_sources(
         (folder / SCENARIO).write_text(heading + dump(document), encoding="utf-8")
     lost = [f"{Path(name).name} has changed since it was read, so no copy of it is kept." for name in changed]
     return {
-        "command": ["flowmatch", *portable(command, files)] if whole else None,
+        "command": ["flowmatch", *portable(command, files)] if whole and command else None,
         "inputs": portable(files, files),
         "notes": [*notes, *map(open_note, lost)],
     }

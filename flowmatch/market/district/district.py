@@ -11,7 +11,9 @@ from flowmatch.arrays import Bools, Floats, Ints
 NONE = -1
 #: Between a building and a grade, in the name of a programme.
 SEPARATOR = " / "
-_BY_STUDENT = ("student_grade", "family", "home", "current", "stays")
+#: What a step may order students by, other than a column: a table of priorities, or the trip to school.
+RANK, TRIP = "(rank)", "(trip)"
+_BY_STUDENT = ("student_grade", "family", "home", "current", "stays", "copied")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +33,7 @@ class District:
     building: Ints | None = None  # by school
     families: tuple[str, ...] = ()
     family: Ints | None = None  # By student; NONE for an only child.
+    family_column: str = ""
     #: The headings of the students' table that these facts came from. They divide nobody into groups.
     headings: tuple[str, ...] = ()
 
@@ -43,6 +46,8 @@ class District:
 
     #: The steps of the schools' order, each with the name that reports give it.
     step_names: tuple[str, ...] = ()
+    #: By step: "" if a student has that priority or not; else RANK, TRIP, or the column that it orders by.
+    step_measures: tuple[str, ...] = ()
     #: Key of the priorities x step: the standing in that step of those who have the key. Low is best.
     steps: Ints | None = None
     #: Whether the priorities come from rules, so that keys compare between schools too.
@@ -65,12 +70,21 @@ class District:
     preplaced: tuple[str, ...] = ()
     preplaced_school: Ints | None = None  # this and the next: as `preplaced`
     preplaced_family: Ints | None = None
+    #: Those who left after an earlier round, and those whom `demand` took out.
+    declined: tuple[str, ...] = ()
+    removed: tuple[str, ...] = ()
+    copied: Bools | None = None  # By student: whether `demand` made them.
 
     @property
     def arrays(self) -> dict[str, Any]:
         """The arrays that are set."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+    @property
+    def by_student(self) -> dict[str, Any]:
+        """Those of the arrays that have a row for each student."""
+        return {name: value for name, value in self.arrays.items() if name in _BY_STUDENT}
 
     @property
     def plain(self) -> dict[str, Any]:
@@ -86,7 +100,7 @@ class District:
     @cached_property
     def absent(self) -> frozenset[str]:
         """The students of the tables who take no part."""
-        return frozenset((*self.withdrawn, *self.preplaced))
+        return frozenset((*self.withdrawn, *self.preplaced, *self.declined, *self.removed))
 
     @cached_property
     def programmes(self) -> dict[str, list[int]]:
@@ -107,7 +121,7 @@ class District:
 
     def take(self, students: Ints, schools: int) -> "District":
         """The district of these students alone, which are in rising order."""
-        kept = {name: value[students] for name, value in self.arrays.items() if name in _BY_STUDENT}
+        kept = {name: value[students] for name, value in self.by_student.items()}
         if self.trip_pair is not None and self.trip is not None:
             student, school = np.divmod(self.trip_pair, schools)
             stays = np.isin(student, students)

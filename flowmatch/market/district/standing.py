@@ -25,6 +25,45 @@ def withdraw(market: Market, students: Ints) -> Market:
     return _without(market, students, "withdrawn", market.capacity, withdrawn=names)
 
 
+def remove(market: Market, students: Ints) -> Market:
+    """The same, for those whom a lower demand takes out."""
+    names = (*market.district.removed, *(market.students[student] for student in students.tolist()))
+    return _without(market, students, "demand", market.capacity, removed=names)
+
+
+def decline(market: Market, names: frozenset[str]) -> Market:
+    """The market without those who leave after the offers. Every seat stays, that of a guarantee too."""
+    leaving = names.intersection((*market.students, *market.district.preplaced))
+    staying = np.flatnonzero([one not in names for one in market.students])
+    if not len(staying):
+        raise InputError("Every student who took part has declined, so nobody is left. Name fewer.")
+    smaller = release(market, names).take(staying)
+    declined = tuple(sorted((*market.district.declined, *leaving)))
+    return smaller.with_district(replace(smaller.district, declined=declined))
+
+
+def release(market: Market, names: frozenset[str]) -> Market:
+    """The market with the seats back that any of these students were given by hand."""
+    district = market.district
+    kept = np.array([one not in names for one in district.preplaced], bool)
+    if kept.all() or district.preplaced_school is None:
+        return market
+    capacity = market.capacity + np.bincount(district.preplaced_school[~kept], minlength=market.nowhere)
+    district = replace(
+        district,
+        preplaced=tuple(one for one in district.preplaced if one not in names),
+        preplaced_school=district.preplaced_school[kept],
+        preplaced_family=None if district.preplaced_family is None else district.preplaced_family[kept],
+        seat_shift=capacity - market.table_capacity,
+    )
+    return market.with_capacity(capacity).with_district(district)
+
+
+def added_for_guarantees(market: Market) -> Ints:
+    """By school: the seats that `seats: extra` has added."""
+    return market.capacity - market.table_capacity + market.district.preplaced_load(market.nowhere)
+
+
 def preplace(market: Market, students: Ints, schools: Ints) -> Market:
     """The market without these students, each of whom takes a seat at the school beside them."""
     district = market.district
@@ -53,8 +92,8 @@ def _without(market: Market, students: Ints, key: str, capacity: Ints, **facts: 
     if not stays.any():
         raise InputError(f"No student is left to take part. Name fewer under {key}.", key=("market", key))
     if district.current is not None:
-        added = market.capacity - table + district.preplaced_load(market.nowhere)
-        capacity = capacity - np.minimum(added, _holders(district.current[students], market.nowhere))
+        holders = _holders(district.current[students], market.nowhere)
+        capacity = capacity - np.minimum(added_for_guarantees(market), holders)
     if (capacity != table).any() or district.seat_shift is not None:
         facts["seat_shift"] = capacity - table
     smaller = market.take(np.flatnonzero(stays))
@@ -111,11 +150,13 @@ def check_seats(market: Market) -> None:
         return
     needed = _holders(district.current, market.nowhere)
     if len(short := np.flatnonzero(needed > market.capacity)):
+        copies = " Copies that market.demand made count among them." * (district.copied is not None)
         raise InputError(
             *(
                 f"{counted(needed[at], 'student is', 'students are')} guaranteed a seat at "
                 f'"{market.schools[at]}", which has {market.capacity[at]:,}. If the table has only the free '
                 'seats, set "seats: extra". Otherwise add seats, or name the school under "except_at".'
+                + copies
                 for at in short[:_SHOWN]
             ),
             key=("market", "current_school"),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from flowmatch.arrays import Ints, firsts
-from flowmatch.market.district.district import District
+from flowmatch.market.district.district import RANK, District
 from flowmatch.market.market import Market
 from flowmatch.market.priorities import Priorities
 
@@ -17,14 +17,18 @@ TABLE = "priority"
 def with_first_step(market: Market, name: str) -> District:
     """The market's district with a new first step, in which all tie."""
     district, priorities = market.district, market.priorities
-    names, steps = district.step_names, district.steps
+    names, measures, steps = district.step_names, district.step_measures, district.steps
     if steps is None:
-        names = (TABLE,) if market.has_priorities else ()
+        names, measures = ((TABLE,), (RANK,)) if market.has_priorities else ((), ())
         keys = np.arange(max(priorities.common.max(initial=0), priorities.key.max(initial=0)) + 1)
         steps = keys[:, None][:, : len(names)]
     later = None if district.sibling_step is None else district.sibling_step + 1
     return replace(
-        district, step_names=(name, *names), steps=np.insert(steps, 0, 0, axis=1), sibling_step=later
+        district,
+        step_names=(name, *names),
+        step_measures=("", *measures),
+        steps=np.insert(steps, 0, 0, axis=1),
+        sibling_step=later,
     )
 
 

@@ -29,6 +29,7 @@ from flowmatch.report.page import method, students
 from flowmatch.report.page.blocks import Block, Figure, Page, Section, Tile
 from flowmatch.report.page.schools import school_section
 from flowmatch.report.page.wording import quoted_notes, said
+from flowmatch.report.rounds import BEFORE_MOVES
 from flowmatch.report.seat_frontier import (
     place_grids,
     seat_findings,
@@ -101,6 +102,7 @@ def _tiles(result: Result, audit: Audit) -> list[Tile]:
 
     def remark(key: str) -> str:
         whose = WITHOUT if result.route == "seats" else f" (SOSM{set_aside(result)})"
+        whose = BEFORE_MOVES if result.first_round else whose
         return f"against {shown(base.metrics[key])}{whose}" if base else ""
 
     return [Tile(audit.metrics[key], METRICS[key], remark(key)) for key in _HEADLINES]

@@ -16,6 +16,7 @@ from flowmatch.report.grids import (
     shown_groups,
 )
 from flowmatch.report.landmarks import contrast
+from flowmatch.report.rounds import move_grid
 from flowmatch.report.seat_frontier import place_grids, seat_findings, seat_grid, seat_notes, with_seats
 from flowmatch.report.terminal.console import lead, print_table, say
 from flowmatch.results.frontier import Frontier, SeatFrontier
@@ -44,7 +45,9 @@ def _print_result(result: Result, by: Sequence[str]) -> None:
     if not (audit := result.audit):
         return
     matchings, base = {"This matching": audit}, contrast(result)
-    if base:
+    if base and result.first_round:
+        matchings["Before the\nmoves"] = base
+    elif base:
         rules = "\n(no rules)" if set_aside(result) else ""
         matchings["No extra\nseat" if result.route == "seats" else f"Deferred\nacceptance{rules}"] = base
     for grid in (metric_grid(matchings), *priority_grids(matchings)):
@@ -57,6 +60,8 @@ def _print_result(result: Result, by: Sequence[str]) -> None:
         _print(Grid(["Student", "School", "Choice"], rows))
     else:
         _print(rank_grid(audit.metrics, 6))
+    if result.details.get("moved"):
+        _print(move_grid(result))
     groups = (group_grid(one.attribute, one.summary(audit)) for one in shown_groups(audit.market, by))
     for grid in [*seat_grids(result), *groups]:
         _print(grid)

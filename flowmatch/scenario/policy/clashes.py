@@ -30,6 +30,7 @@ def _worked_in(market: Market) -> set[str]:
         "location": district.geometry,
         "priorities": district.by_rules,
         "current_school": district.current is not None,
+        "demand": district.copied is not None or district.removed,
     }
     return {key for key, value in has.items() if value}
 

@@ -29,6 +29,5 @@ def with_families(market: Market, heading: str, reading: Reading) -> Market:
             f"{quoted(column.texts[row])}, which cannot be one family. Leave it empty for an only child."
         )
     headings = (*market.district.headings, column.name)
-    return market.with_district(
-        replace(market.district, families=tuple(filter(None, labels)), family=family, headings=headings)
-    )
+    district = replace(market.district, family=family, family_column=column.name, headings=headings)
+    return market.with_district(replace(district, families=tuple(filter(None, labels))))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from flowmatch.errors import InputError
+from flowmatch.market.district.district import TRIP
 from flowmatch.market.district.places import distances, pairs_within
 from flowmatch.market.market import Market
 from flowmatch.market.priority_rules import Criterion, in_turn
@@ -73,6 +74,7 @@ def with_priority_rules(
     district = replace(
         district,
         step_names=tuple(rule.name or _default_name(market, rule) for rule in rules),
+        step_measures=tuple(_measure(market, rule) for rule in rules),
         steps=steps,
         by_rules=True,
         applicants_only=any(rule.nearest for rule in rules),
@@ -89,6 +91,12 @@ def _default_name(market: Market, rule: PriorityRule) -> str:
     (kind,) = _kinds(rule)
     text = column_name(rule.same[0] if rule.same else getattr(rule, kind), market.everyone).public
     return text if kind == "named_in" else f"{kind} {text}"
+
+
+def _measure(market: Market, rule: PriorityRule) -> str:
+    if column := rule.highest or rule.lowest:
+        return values(market, "student", column).name
+    return TRIP if rule.nearest else ""
 
 
 def _check_siblings(market: Market, has_grade_order: bool) -> None:

@@ -1,5 +1,6 @@
 """What a scenario may say of a district's policy. Each setting is described beside it."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -138,6 +139,25 @@ class CurrentSchool(Spec):
                 "only the free seats, or included if it has the seats of these students too"
             )
         return value
+
+
+def _signed(value: Any) -> str:
+    text = str(value).replace(" ", "")
+    if not re.fullmatch(r"[+-](?:[0-9]{1,9}|[0-9]{1,6}(?:\.[0-9]{1,9})?%)|0%?", text):
+        raise ValueError(
+            "Give a change with its sign: a percentage such as +10% or -5%, or students, as in +50"
+        )
+    return text
+
+
+class DemandChange(Spec):
+    """More applicants like those of the tables, or fewer. Whole families are drawn by the seed."""
+
+    change: Annotated[str, BeforeValidator(_signed, json_schema_input_type=str | int)]
+    """A percentage of these students, such as +10% or -5%; or a number of them, such as +50."""
+
+    students: Selection | None = None
+    """Identifiers, or {attribute: value}. Their siblings come or go with them. The default is everyone."""
 
 
 GradeSetting = Annotated[Grade, BeforeValidator(_column, json_schema_input_type=Text | list[Text] | Grade)]

@@ -1,0 +1,1 @@
+"""After the offers: waiting lists, and further rounds once some students have declined."""

@@ -1,0 +1,1 @@
+"""The public functions for after the offers. Each takes a scenario, a result or a result folder."""
