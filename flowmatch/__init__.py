@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from flowmatch.api.policy_audit import audit as audit
     from flowmatch.api.saving import load_result as load_result
     from flowmatch.api.saving import save as save
+    from flowmatch.api.saving import write_workbook as write_workbook
     from flowmatch.api.solving import frontier as frontier
     from flowmatch.api.solving import solve as solve
     from flowmatch.api.starting import init as init
@@ -56,7 +57,7 @@ _EXPORTS = {
     "api.loading": "load models read_matching schema",
     "api.offers.rounds": "reassign waitlist",
     "api.policy_audit": "audit",
-    "api.saving": "load_result save",
+    "api.saving": "load_result save write_workbook",
     "api.solving": "frontier solve",
     "api.starting": "init",
     "api.studying": "run_study",

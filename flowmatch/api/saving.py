@@ -1,10 +1,13 @@
-"""Saving a result with its report, and loading it back."""
+"""Saving a result with its report and its workbook, and loading it back."""
 
 import shutil
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from flowmatch.analysis.enumeration.listing import Enumeration
+from flowmatch.analysis.stabilize import Stabilization
 from flowmatch.errors import InputError, alert
 from flowmatch.market.market import Market
 from flowmatch.market.selectors import attribute
@@ -15,11 +18,14 @@ from flowmatch.report.frontier import solved
 from flowmatch.report.landmarks import plotted
 from flowmatch.report.page.pages import frontier_page, result_page, seat_page
 from flowmatch.report.page.runs import runs_page
+from flowmatch.report.workbook.books import MOST_MATCHINGS, book_of, listing_book, path_book, saved_book
+from flowmatch.report.workbook.writing import xlsx
 from flowmatch.results.frontier import Frontier, SeatFrontier
 from flowmatch.results.result import Result
 from flowmatch.scenario.scenario import Scenario
-from flowmatch.storage.contents import DECLINED, REPORT, Saved, kind_for, write_contents
-from flowmatch.storage.folder import new_folder
+from flowmatch.storage import analyses
+from flowmatch.storage.contents import DECLINED, REPORT, WORKBOOK, Saved, kind_for, write_contents
+from flowmatch.storage.folder import kind_of, locked, new_folder, rewrite
 from flowmatch.storage.manifest import manifest_of
 from flowmatch.storage.reading import blaming, read_folder, sources
 from flowmatch.storage.record import SCENARIO, write_record
@@ -124,7 +130,49 @@ def write_folder(
             (folder / "frontier.png").write_bytes(plot.png())
         if keep is not None and keep.is_dir():
             shutil.copytree(keep, folder / "runs")
+        (folder / WORKBOOK).write_bytes(xlsx(book_of(result, record), whole=False))
         (folder / REPORT).write_text(_html(result, record, names), encoding="utf-8")
+
+
+def save_listing(
+    listing: Enumeration, results: list[Result], scenario: Scenario, place: Path, *, overwrite: bool = False
+) -> None:
+    """Writes the folder of an enumeration, of which `results` have just been listed."""
+    data, spare = listing.to_dict(results), listing.stopped == "interrupted"
+    with new_folder(place, "enumerate", overwrite=overwrite, spare=spare, checked=True) as folder:
+        record = write_record(folder, scenario, analyses.listing_command(listing))
+        analyses.write_listing(folder, listing, results, data)
+        book = listing_book(data, results[:MOST_MATCHINGS], record)
+        (folder / WORKBOOK).write_bytes(xlsx(book, whole=False))
+
+
+def save_path(path: Stabilization, scenario: Scenario, place: Path, *, overwrite: bool = False) -> None:
+    """Writes the folder of a path to stability."""
+    data = path.to_dict()
+    with new_folder(place, "stabilize", overwrite=overwrite, spare=not path.complete, checked=True) as folder:
+        record = write_record(folder, scenario, analyses.path_command(path))
+        analyses.write_path(folder, path, data)
+        (folder / WORKBOOK).write_bytes(xlsx(path_book(data, (path.start, path.end), record), whole=False))
+
+
+def write_workbook(folder: str | Path, path: str | Path | None = None, *, overwrite: bool = False) -> Path:
+    """Writes the whole workbook of a result folder, into it or to `path`, and gives the file.
+
+    `overwrite` is needed to replace any file but the folder's own workbook as it was written.
+    """
+    folder = Path(folder)
+    file = folder / WORKBOOK if path is None else Path(path)
+    if file.suffix.lower() != ".xlsx":
+        raise InputError(f"{file}: a workbook is an Excel file. End its name with .xlsx.")
+    own = bool(kind_of(folder)) and file.parent.resolve() / file.name == folder.resolve() / WORKBOOK
+    with locked(folder) if own else nullcontext():
+        hashed = own and WORKBOOK in manifest_of(folder).get("sha256", ())
+        if file.is_dir() or (file.exists() and not (hashed or overwrite)):
+            raise InputError(
+                f"{file} exists already. Name a new file with --out, or replace a file with --force."
+            )
+        rewrite(file, xlsx(saved_book(folder), whole=True), overwrite=overwrite, own=own)
+    return file
 
 
 def has_answer(result: Saved) -> bool:

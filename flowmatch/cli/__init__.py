@@ -28,6 +28,7 @@ COMMANDS = {
     "compare": "Run several models, or several solvers, side by side.",
     "study": "Run a scenario's variants, sweeps and lottery draws.",
     "report": "Write the HTML report of a result folder.",
+    "workbook": "Write the whole workbook of a result folder.",
     "check": "Read a scenario and say what to know before solving it.",
     "init": "Write a starter scenario, or one for your own tables.",
     "generate": "Write a random market and its scenario.",

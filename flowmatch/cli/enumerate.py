@@ -9,7 +9,6 @@ from flowmatch.cli import options
 from flowmatch.cli.out import Out
 from flowmatch.errors import InputError
 from flowmatch.report.terminal.enumeration import print_listing
-from flowmatch.storage.analyses import save_listing
 
 _MOST_PLACES = 1_000_000  # Without a limit, the list ends at this many students in all its matchings,
 _FEWEST, _MOST = 10, 10_000  # within these numbers of matchings.
@@ -64,5 +63,7 @@ def command(
 
         with folder.saving(show):
             if out and folder.takes(status != "unknown"):
+                from flowmatch.api.saving import save_listing
+
                 save_listing(listing, results, loaded, out, overwrite=force)
     options.finish(status, listing.stopped == "interrupted" or folder.interrupted)

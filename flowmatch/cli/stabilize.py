@@ -12,7 +12,6 @@ from flowmatch.cli import options
 from flowmatch.cli.out import Out
 from flowmatch.errors import InputError
 from flowmatch.report.terminal.stabilization import print_path
-from flowmatch.storage.analyses import save_path
 
 
 def command(
@@ -50,6 +49,8 @@ def command(
             path = stabilize(loaded, matching, frontier=frontier, progress=progress)
         with folder.saving(lambda: options.print_json(path.to_dict()) if as_json else print_path(path)):
             if out and path.start.audit and folder.takes(answered=True):
+                from flowmatch.api.saving import save_path
+
                 save_path(path, loaded, out, overwrite=force)
             elif out:
                 options.warn(f"There is no path, so nothing was saved in {out}.")

@@ -17,7 +17,7 @@ from flowmatch.study.results import Runs
 #: What can be saved with a report, and loaded back.
 Saved = Result | Frontier | Runs
 
-RESULT, TABLES, REPORT = "result.json", "tables.json", "report.html"
+RESULT, TABLES, REPORT, WORKBOOK = "result.json", "tables.json", "report.html", "workbook.xlsx"
 #: Those who have declined, in a folder whose result is without them.
 DECLINED = "declined.csv"
 

@@ -11,7 +11,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -53,9 +53,14 @@ def check_folder(path: str | Path, *, overwrite: bool = False) -> None:
 def reserved(path: str | Path, *, overwrite: bool = False) -> Iterator[None]:
     """Checks the place as `check_folder` does, and keeps other runs from it until the block ends."""
     check_folder(path, overwrite=overwrite)
-    place = _place(path)
-    with sole_use(path, place.with_name(f".{place.name}.lock")):
+    with locked(path):
         yield
+
+
+def locked(path: str | Path) -> AbstractContextManager[None]:
+    """Keeps other runs from a folder, and refuses if one has it."""
+    place = Path(os.path.realpath(path))
+    return sole_use(path, place.parent / f".{place.name}.lock")
 
 
 @contextmanager
@@ -109,10 +114,12 @@ def new_file(path: str | Path) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
 
 
-def rewrite(file: Path, text: str, *, overwrite: bool = False) -> None:
-    """Writes a file. One of a result folder's own gets its new hash, and needs `overwrite` if edited."""
-    manifest = manifest_of(file.parent)
-    hashes = manifest.get("sha256", {})
+def rewrite(file: Path, content: str | bytes, *, overwrite: bool = False, own: bool = False) -> None:
+    """Writes a file. One of a result folder's own gets its new hash, and needs `overwrite` if edited.
+
+    With `own` it becomes one of the folder's own files, so that it is replaced with the folder.
+    """
+    hashes = manifest_of(file.parent).get("sha256", {})
     with _writing(file):
         if file.name in hashes and not overwrite and edited(file.parent, {file.name: hashes[file.name]}):
             raise InputError(
@@ -120,10 +127,16 @@ def rewrite(file: Path, text: str, *, overwrite: bool = False) -> None:
                 "with --force."
             )
     with new_file(file) as draft:
-        draft.write_text(text, encoding="utf-8")
-    if file.name in hashes:
+        if isinstance(content, str):
+            draft.write_text(content, encoding="utf-8")
+        else:
+            draft.write_bytes(content)
+    if (own or file.name in hashes) and (manifest := manifest_of(file.parent)):
+        manifest["files"] = sorted({*manifest["files"], file.name})
+        if "sha256" in manifest:
+            manifest["sha256"][file.name] = sha256_of(file)
         with new_file(file.with_name(MANIFEST)) as draft:
-            write_json(draft, manifest | {"sha256": hashes | {file.name: sha256_of(file)}}, indent=1)
+            write_json(draft, manifest, indent=1)
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,15 @@ from pydantic import BaseModel, ValidationError
 from flowmatch.errors import InputError
 from flowmatch.notes import Note
 from flowmatch.results.result import FORMAT
+from flowmatch.scenario.scenario import Scenario, read_scenario
 from flowmatch.storage import cross_checks
 from flowmatch.storage.arrays import ARRAYS, read_arrays
-from flowmatch.storage.contents import RESULT, TABLES, Saved, kind_for
+from flowmatch.storage.contents import RESULT, TABLES, WORKBOOK, Saved, kind_for
 from flowmatch.storage.manifest import MANIFEST, edited, folder_of, manifest_of
 from flowmatch.storage.record import RECORD, SCENARIO
 from flowmatch.study.results import from_saved
 
+ANALYSES = ("enumerate", "stabilize")
 _OF_RUNS = ("study", "compare")
 _REMEDY = "Restore it from a copy, or repeat the run."
 
@@ -27,13 +29,10 @@ def read_folder(folder: Path, ignore: str = "") -> tuple[Saved, dict[str, Any], 
     """The result, the record, and a sentence for each other file that is not as it was saved."""
     manifest = _manifest(folder)
     kind, hashed, hashes = manifest["kind"], "sha256" in manifest, _known_hashes(folder)
-    hashes.pop(ignore, None)
+    for name in ignore, WORKBOOK:  # A workbook is there to be sorted and saved, and nothing is read from it.
+        hashes.pop(name, None)
     changed = edited(folder, hashes)
-    if spoilt := [name for name in changed if name in sources(kind)]:
-        raise InputError(
-            f"{folder / spoilt[0]} is damaged or was edited: it no longer fits its hash in {MANIFEST}, so "
-            f"its figures cannot be taken as computed. {_REMEDY}"
-        )
+    _refuse_edits(folder, [name for name in changed if name in sources(kind)])
     record = _read(folder, RECORD, None if hashed else cross_checks.Record)
     data = _read(folder, RESULT, None)
     if not hashed:
@@ -58,12 +57,30 @@ def read_folder(folder: Path, ignore: str = "") -> tuple[Saved, dict[str, Any], 
     return result, record, remarks
 
 
+def _refuse_edits(folder: Path, spoilt: list[str]) -> None:
+    if spoilt:
+        raise InputError(
+            f"{folder / spoilt[0]} is damaged or was edited: it no longer fits its hash in {MANIFEST}, so "
+            f"its figures cannot be taken as computed. {_REMEDY}"
+        )
+
+
+def read_analysis(folder: Path) -> tuple[dict[str, Any], dict[str, Any], Scenario]:
+    """The JSON, the record and the scenario of an enumeration or a path to stability."""
+    _manifest(folder, ANALYSES)
+    hashes = _known_hashes(folder)
+    needed = (name for name in hashes if name in (RESULT, RECORD, SCENARIO) or name.startswith("inputs/"))
+    _refuse_edits(folder, edited(folder, {name: hashes[name] for name in needed}))
+    data, record = _read(folder, RESULT, None), _read(folder, RECORD, None)
+    return data, record, read_scenario(folder / SCENARIO, None, None)
+
+
 def sources(kind: str) -> tuple[str, ...]:
     """The files that a result and its report are read from."""
     return RESULT, RECORD, TABLES if kind in _OF_RUNS else ARRAYS
 
 
-def _manifest(folder: Path) -> dict[str, Any]:
+def _manifest(folder: Path, kinds: Container[str] = cross_checks.SHAPES) -> dict[str, Any]:
     manifest, file = manifest_of(folder), folder / MANIFEST
     if not manifest and os.path.lexists(file):
         raise InputError(f"{folder} is not a flowmatch result, or its {MANIFEST} is damaged. {_REMEDY}")
@@ -73,12 +90,13 @@ def _manifest(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{file} has format {manifest['format']}, from a newer flowmatch. Install a newer one."
         )
-    if manifest["kind"] not in cross_checks.SHAPES:
+    if manifest["kind"] not in kinds:
         raise InputError(
             f"{file} says that the folder is the output of `flowmatch {manifest['kind']}`, which has no "
             "report. Open its files."
         )
-    if unlisted := [name for name in sources(manifest["kind"]) if name not in manifest["files"]]:
+    needed = (RESULT, RECORD) if manifest["kind"] in ANALYSES else sources(manifest["kind"])
+    if unlisted := [name for name in needed if name not in manifest["files"]]:
         raise InputError(f"{file} is damaged: it does not list {unlisted[0]}. {_REMEDY}")
     return manifest
 

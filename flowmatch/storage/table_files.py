@@ -14,7 +14,9 @@ import numpy as np
 #: {column: cells}, where the cells are a list or an array; or a list of rows, each {column: cell}.
 Table = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
-_SHEET_ROWS = 1_048_575  # What a worksheet holds under its header.
+#: What a worksheet holds under its header, and what a cell holds.
+SHEET_ROWS, SHEET_COLUMNS, _CELL_LENGTH = 1_048_575, 16_384, 32_767
+_NOT_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
 
 
 def columns_of(table: Table) -> dict[str, list[Any]]:
@@ -64,20 +66,44 @@ def write_xlsx(path: Path, sheets: Mapping[str, Table]) -> None:
     for title, table in sheets.items():
         columns = columns_of(table)
         length = max(map(len, columns.values()), default=0)
-        for part, first in enumerate(range(0, max(length, 1), _SHEET_ROWS)):
+        for part, first in enumerate(range(0, max(length, 1), SHEET_ROWS)):
             sheet = book.add_worksheet(f"{title} {part + 1}" if part else title)
             sheet.freeze_panes(1, 1)
             for column, (name, cells) in enumerate(columns.items()):
                 widest = max(len(text) for text in [name, *cells[:200]] if isinstance(text, str))
                 sheet.set_column(column, column, min(max(widest + 2, 10), 50))
-                sheet.write_string(0, column, name, bold)
-                for row, cell in enumerate(cells[first : first + _SHEET_ROWS], 1):
+                write_cell(sheet, 0, column, name, bold)
+                for row, cell in enumerate(cells[first : first + SHEET_ROWS], 1):
                     if isinstance(cell, int | float):
                         sheet.write(row, column, cell)
                     elif cell is not None:
-                        sheet.write_string(row, column, str(cell))
+                        write_cell(sheet, row, column, str(cell), None)
     book.close()
     path.write_bytes(stream.getvalue())
+
+
+def write_cell(sheet: Any, row: int, column: int, cell: Any, form: Any) -> None:
+    """Writes a number as a number, a truth as yes or no, and all else as text: never a formula or a link."""
+    if type(cell) is float or (type(cell) is int and abs(cell) < 10**15):  # Excel keeps 15 digits.
+        sheet.write_number(row, column, cell, form)
+        return
+    if cell is None or cell == "":
+        return
+    text = ("yes" if cell else "no") if type(cell) is bool else str(cell)
+    if not text.isascii() or len(text) > _CELL_LENGTH:
+        text = _for_a_cell(text)
+    if text.startswith("<r>") and text.endswith("</r>"):  # xlsxwriter would take it for its own markup.
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], *filter(None, [form]))
+    else:
+        sheet.write_string(row, column, text, form)
+
+
+def _for_a_cell(text: str) -> str:
+    """Text that XML can hold, and cut to the length of a cell, which Excel counts in UTF-16."""
+    units = _NOT_XML.sub("\ufffd", text).encode("utf-16-le")
+    if len(units) > 2 * _CELL_LENGTH:
+        return units[: 2 * _CELL_LENGTH - 2].decode("utf-16-le", "ignore") + "…"
+    return units.decode("utf-16-le")
 
 
 def write_json(path: Path, value: Any, *, indent: int | None = None) -> None:

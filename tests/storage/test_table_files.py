@@ -28,7 +28,7 @@ def test_a_csv_has_a_mark_only_if_excel_needs_it(tmp_path):
 
 
 def test_a_workbook_keeps_text_as_text_and_goes_on_in_further_sheets(tmp_path, monkeypatch):
-    monkeypatch.setattr(table_files, "_SHEET_ROWS", 10)
+    monkeypatch.setattr(table_files, "SHEET_ROWS", 10)
     table_files.write_xlsx(tmp_path / "t.xlsx", {"runs": {"name": FORMULAS + PLAIN, "n": range(16)}})
     book = openpyxl.load_workbook(tmp_path / "t.xlsx")
     assert book.sheetnames == ["runs", "runs 2"]

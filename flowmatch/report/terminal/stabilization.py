@@ -39,7 +39,7 @@ def print_path(path: Stabilization) -> None:
     if path.frontier:
         header = ["Violated\nstudents", "Path's\nindex", "Path's\nunassigned", "Frontier's\nindex"]
         header += ["Frontier's\nunassigned", "Frontier's\nbound", "Frontier is"]
-        rows = [list(row.values()) for row in beside_frontier(path)]
+        rows = [list(row.values()) for row in beside_frontier(path.to_dict(assignment=False))]
         print_table(header, rows, title="The path beside the frontier")
 
 
