@@ -8,6 +8,7 @@ from flowmatch import limits
 from flowmatch.errors import InputError
 from flowmatch.scenario.document import Node, Source, node_of, parse, read_document
 from flowmatch.scenario.models import merge_models
+from flowmatch.scenario.offers.declined import spelt_out
 from flowmatch.tables.reading import Reading, quoted
 from flowmatch.tables.settings import TABLES
 
@@ -65,6 +66,8 @@ def apply(root: Node, changes: Iterable[Change], expand: Expand, reading: Readin
                 root = _spelt_out(root, ["solver"], "name")
             elif parts[0] == "market" and parts[2:] and parts[1] in TABLES:
                 root = _spelt_out(root, parts[:2], "file")
+            elif parts[:2] == ["study", "declined"] and parts[2:]:
+                root = _declined_spelt_out(root)
             if parts[2:] and not parts[2].isdecimal() and (name := _SHORT_FORMS.get((parts[0], parts[1]))):
                 root = _spelt_out(root, parts[:2], name)
             elif parts[2:] and parts[:2] in (["market", "preplaced"], ["market", "withdrawn"]):
@@ -95,6 +98,11 @@ def _spelt_out(root: Node, parts: list[str], name: str) -> Node:
     if list(found) == parts and isinstance(node.value, (str, list) if name.startswith("column") else str):
         return _set(root, parts, node.holding({name: node}))
     return root
+
+
+def _declined_spelt_out(root: Node) -> Node:
+    node, found = root.nearest(["study", "declined"])
+    return _set(root, ["study", "declined"], spelt_out(node)) if len(found) == 2 else root
 
 
 def _set(node: Node, parts: list[str], value: Node) -> Node:

@@ -23,6 +23,7 @@ from flowmatch.model.costs import Weight
 from flowmatch.model.model import Afterwards, Constraints, Design, Model, listed_rules
 from flowmatch.model.reserves import Reserve
 from flowmatch.notes import Note, guarded, joined_notes, open_note
+from flowmatch.scenario.offers.declined import DeclinedSetting
 from flowmatch.scenario.policy.settings import Coordinates, CurrentSchool, DemandChange, Grade, PriorityRule
 from flowmatch.scenario.schema import Later, MarketSettings, PolicySettings, ScenarioSettings
 from flowmatch.solvers.settings import SolverSettings
@@ -39,6 +40,7 @@ _OPEN_TEXT: dict[type, tuple[str, ...]] = {
     DemandChange: ("change",),
     TableFile: ("file", "encoding", "delimiter"),
     PolicySettings: ("grade", "building", "family", "location"),
+    DeclinedSetting: ("file", "column"),
     Grade: ("column", "order"),
     Coordinates: ("columns", "students", "schools"),
     CurrentSchool: ("column",),
@@ -121,7 +123,10 @@ def label(value: Any) -> str:
 def setting(key: str, value: Any, market: Market | None) -> tuple[Note, Note]:
     """A dotted key of a scenario, and its value. The key too may hold a student."""
     place, steps = _Place((ScenarioSettings,)), key.split(".")
-    for at, step in enumerate(steps):
+    begin = 0
+    if steps[:2] == ["study", "declined"]:  # The one key of a study that a run may change.
+        place, begin = _Place((DeclinedSetting, int), open_text=not isinstance(value, list)), 2
+    for at, step in enumerate(steps[begin:], begin):
         if place.of_schools and not place.is_selection:
             break
         below = place.field(step) or _item_at(place, steps[at:])

@@ -46,6 +46,11 @@ def _of_variants(runs: Sequence[Row]) -> Iterator[str]:
             yield f"The {_TOLD} runs that move the most students follow."
     for run in compared[:_TOLD]:
         yield _against(run, by_name[run["baseline"]])
+        if run.get("second_round") != by_name[run["baseline"]].get("second_round"):
+            yield (
+                f"The totals of {run['name']} and {run['baseline']} are not of the same children: they "
+                "differ in who declines."
+            )
         yield from _unlike(run)
     yield from _others_unlike(compared[_TOLD:])
     for run in [] if compared else solved[:_TOLD]:
@@ -57,6 +62,7 @@ def _of_variants(runs: Sequence[Row]) -> Iterator[str]:
             f"{lead} has a preference index of {figure(index)}. {_students(unassigned, 'is', 'are')} "
             f"unassigned, and {_students(violated, 'has', 'have')} a priority violated."
         )
+    yield from _second_rounds(solved)
     yield from _absent(solved)
     yield from _set_aside(runs)
     if solved and runs[0]["draws"] > 1:
@@ -116,6 +122,22 @@ def _unlike(run: Row) -> Iterator[str]:
                 f"They differ in their {what}: {how}. Those students count as neither better off, worse off "
                 "nor moved."
             )
+
+
+def _second_rounds(runs: Sequence[Row]) -> Iterator[str]:
+    later = [run for run in runs if run.get("second_round")]
+    for run in later[:_TOLD]:
+        declined, offers = run["metrics"]["declined"], run["metrics"]["new_offers"]
+        yield (
+            f"{run['name']} has a second round, in which those who decline are {run['second_round']}: "
+            f"{_students(declined, 'leaves', 'leave')}, and {_students(offers, 'gets', 'get')} a new offer."
+        )
+    if later:
+        others = f" So it is in {counted(len(later) - _TOLD, 'more run')}." * (len(later) > _TOLD)
+        yield (
+            "The figures of such a run are of the students who stay, after that round. Those who decline "
+            f"count as neither better off, worse off nor moved.{others}"
+        )
 
 
 def _absent(runs: Sequence[Row]) -> Iterator[str]:

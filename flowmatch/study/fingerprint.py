@@ -9,10 +9,22 @@ from typing import Any
 import numpy as np
 
 from flowmatch.market.market import Market
+from flowmatch.scenario.offers.declined import Declined
 from flowmatch.scenario.scenario import Scenario
 from flowmatch.version import __version__
 
-_SOLVING = ("market", "model", "mechanisms", "solvers", "results", "search", "optimize", "study")
+_SOLVING = (
+    "market",
+    "model",
+    "mechanisms",
+    "solvers",
+    "results",
+    "search",
+    "optimize",
+    "analysis",
+    "scenario/offers",
+    "study",
+)
 
 
 def tables_key(market: Market) -> str:
@@ -31,11 +43,16 @@ def tables_key(market: Market) -> str:
     )
 
 
-def job_key(scenario: Scenario, tables: str, groups: tuple[str, ...]) -> str:
+def job_key(
+    scenario: Scenario, tables: str, groups: tuple[str, ...], declined: Declined | None = None
+) -> str:
     """The hash of a run. The number of threads is left out, since it changes no result."""
     model = scenario.model.model_dump(mode="json")
     settings = scenario.solver.model_dump(mode="json", exclude={"threads"})
-    return _hash(_code_key(), tables, scenario.market.capacity, model, settings, scenario.seed, groups)
+    leaving = declined and (declined.students, str(declined.share), declined.words)
+    return _hash(
+        _code_key(), tables, scenario.market.capacity, model, settings, scenario.seed, groups, leaving
+    )
 
 
 @cache

@@ -10,11 +10,16 @@ from itertools import product
 from typing import Any
 
 from flowmatch import limits
+from flowmatch.analysis.offers.queues import refuse_unfit
 from flowmatch.clock import OnProgress, Progress
 from flowmatch.errors import InputError, did_you_mean
 from flowmatch.market.groups import Groups, natural_groups
 from flowmatch.market.market import Market
+from flowmatch.notes import open_note
 from flowmatch.optimize.check import check
+from flowmatch.scenario.document import Node
+from flowmatch.scenario.offers.declined import Declined, read_declined
+from flowmatch.scenario.policy_in_words import demand_in_words
 from flowmatch.scenario.scenario import Scenario, located
 from flowmatch.scenario.settings_in_words import label
 from flowmatch.scenario.validation import validate
@@ -25,7 +30,11 @@ from flowmatch.study.run_table import Row
 from flowmatch.study.spec import StudySpec
 from flowmatch.tables.reading import Reading
 
-_SWEEP = ("study", "sweep")
+_SWEEP, _DECLINED = ("study", "sweep"), ("study", "declined")
+_FIXED_DEMAND = open_note(
+    "market.demand draws its families once, by the scenario's seed, so every lottery of a run has the same "
+    "students. To vary them too, sweep over seed."
+)
 
 
 @dataclass(frozen=True)
@@ -51,15 +60,20 @@ class Plan:
     inputs: dict[str, str] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)
     _hashed: dict[tuple[int, int], tuple[Market, str]] = field(default_factory=dict)
+    _declined: dict[tuple[Node, bytes], Declined] = field(default_factory=dict)
 
-    def add(self, scenario: Scenario, name: str, baseline: str, **heading: Any) -> None:
+    def add(
+        self, scenario: Scenario, name: str, baseline: str, declined: Declined | None = None, **heading: Any
+    ) -> None:
         """Checks a run, and adds it."""
         with located(scenario):
             check(scenario.market, scenario.model, scenario.solver)
+            if declined:
+                refuse_unfit(scenario.market, scenario.model)
             tables = self._share(scenario.market)
         groups = tuple(one.attribute for one in self.divisions[tables])
-        key, capacity = job_key(scenario, tables, groups), scenario.market.capacity
-        job = Job(key, tables, capacity, scenario.model, scenario.solver, scenario.seed, groups)
+        key, capacity = job_key(scenario, tables, groups, declined), scenario.market.capacity
+        job = Job(key, tables, capacity, scenario.model, scenario.solver, scenario.seed, groups, declined)
         heading = {"name": name, "variant": name, "sweep": {}, "changes": {}} | heading
         heading |= {"model": scenario.model_name, "baseline": None if name == baseline else baseline}
         heading["public"] = public_settings(heading, scenario.market) | {"model": self._public_model}
@@ -67,6 +81,20 @@ class Plan:
         self.inputs |= scenario.inputs
         told = (*self.scenario.notes, *scenario.model_notes)  # The findings say what a model has lost.
         self.notes |= dict.fromkeys(note for note in scenario.notes if note not in told)
+        if self.draws > 1 and demand_in_words(scenario.market):
+            self.notes[_FIXED_DEMAND] = None
+
+    def declined_in(self, scenario: Scenario) -> Declined | None:
+        """Who declines in a run, if it has a second round."""
+        if not (node := scenario.node(["study"]).entries.get("declined")):
+            return None
+        known = node, scenario.market.digests[0].tobytes()
+        if known not in self._declined:
+            reading = Reading()
+            self._declined[known] = read_declined(node, _DECLINED, scenario.market, reading)
+            self.inputs |= reading.inputs
+            self.notes |= dict.fromkeys(reading.notes)
+        return self._declined[known]
 
     @cached_property
     def _public_model(self) -> list[list[str]]:
@@ -109,7 +137,8 @@ def plan(scenario: Scenario, progress: OnProgress | None = None) -> Plan:
         sweep = {key: _typed(value) for key, value in point.items()}
         with faults.of(name):
             changed = bases.changed(variant, changes, point)
-            made.add(changed, name, baseline, variant=variant or None, sweep=sweep, changes=changes)
+            declined = made.declined_in(changed)
+            made.add(changed, name, baseline, declined, variant=variant or None, sweep=sweep, changes=changes)
     faults.raise_all()
     if len({run.heading["name"] for run in made.runs}) < len(made.runs):
         raise InputError(f"{scenario.locate(['study'])}: two runs have the same name. Rename a variant.")
@@ -176,6 +205,10 @@ def _stacks(key: str) -> bool:
     return key.split(".")[:2] == ["market", "capacities"]
 
 
+def _of_declined(key: str) -> bool:
+    return tuple(key.split(".")[:2]) == _DECLINED
+
+
 def _name(scenario: Scenario, variant: str, point: Mapping[str, Any]) -> str:
     settings = ", ".join(f"{key}={label(value)}" for key, value in point.items())
     return f"{variant} ({settings})" if variant and settings else variant or settings or scenario.model_name
@@ -209,7 +242,7 @@ def _faults(spec: StudySpec, scenario: Scenario) -> Iterator[tuple[tuple[str, ..
     sections = {("variants", name): changes or {} for name, changes in spec.variants.items()}
     for place, keys in (sections | {("sweep",): spec.sweep}).items():
         for key in keys:
-            if key.split(".")[0] in ("study", "extend", "extends"):
+            if key.split(".")[0] in ("study", "extend", "extends") and not _of_declined(key):
                 yield (*place, key), f'a run cannot change "{key}". Set it in the scenario itself.'
             elif place[0] == "variants" and key in spec.sweep and not _stacks(key):
                 yield (*place, key), f'"{key}" is set by this variant and by the sweep. Remove one of them.'

@@ -18,7 +18,7 @@ _OPEN_KEYS = (
     *("metrics", "intervals", "draws", "draws_solved", "difference", "difference_intervals", "differs"),
     *("rules_set_aside", "agrees", "repeats", "build_seconds", "solve_seconds", "total_seconds"),
     *("total_seconds_min", "total_seconds_max", "peak_memory_mb", "variables", "rows"),
-    *("fixed_lottery", "violated_by_priority", "students_withdrawn", "students_preplaced"),
+    *("fixed_lottery", "violated_by_priority", "students_withdrawn", "students_preplaced", "second_round"),
 )
 _FAILURES = {
     "missing": "This solver is not installed.",

@@ -5,6 +5,9 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from flowmatch.model.setting_types import Spec
+from flowmatch.scenario.offers.declined import DeclinedSetting
+from flowmatch.scenario.schema import Later
+from flowmatch.tables.settings import Text
 
 
 class StudySpec(Spec):
@@ -21,6 +24,9 @@ class StudySpec(Spec):
 
     draws: int = Field(1, ge=1)
     """How many lotteries each run is repeated over. All runs get the same ones."""
+
+    declined: Annotated[Any, Later(Text | list[Text] | DeclinedSetting | None)] = None
+    """Who declines, for a second round in each draw: a share of the families, a file, or students."""
 
     groups: list[str] | None = None
     """The student attributes to break results down by. The default is those with few values."""

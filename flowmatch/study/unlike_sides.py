@@ -5,13 +5,14 @@ from typing import Any
 
 from flowmatch.market.district.district import NONE
 from flowmatch.market.district.lottery_rules import kind_of
+from flowmatch.market.district.standing import added_for_guarantees
 from flowmatch.market.district.steps import GUARANTEE, TABLE
 from flowmatch.market.market import Market
 from flowmatch.model.constraints.stability import Stable
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Design, Model
 from flowmatch.model.setting_types import as_written
-from flowmatch.scenario.policy_in_words import lottery_rules
+from flowmatch.scenario.policy_in_words import demand_in_words, lottery_rules
 from flowmatch.scenario.settings_in_words import label, rules_in_words
 from flowmatch.study.run_table import Row
 from flowmatch.words import counted
@@ -35,10 +36,13 @@ class Side:
 
     def rules_beyond(self, other: "Side") -> Rules:
         """The rules that the other side lacks. Deferred acceptance is stable without being told."""
+        implied = {Stable.key} if other.always_stable else set()
+        if _same_guarantee(self.market, other.market):
+            implied.add("current_school")
         return {
             rule: words
             for rule, words in self.rules.items()
-            if rule not in other.rules and not (rule[0] == Stable.key and other.always_stable)
+            if rule not in other.rules and rule[0] not in implied
         }
 
     def students_beyond(self, other: "Side") -> int:
@@ -66,6 +70,18 @@ def set_aside(scenario: Side, run: Side) -> list[str]:
     """The scenario's own rules that a run's model has none of. A plain lottery and stability do not count."""
     kinds = {"lottery", Stable.key, *_OF_MARKET, *(kind for kind, _ in run.rules)}
     return [words for (kind, _), words in scenario.rules.items() if kind not in kinds]
+
+
+def _same_guarantee(market: Market, other: Market) -> bool:
+    """Whether two guarantees differ only in the students whom `market.demand` copies or removes."""
+    if not (demand_in_words(market) or demand_in_words(other)):
+        return False
+    if market.district.current is None or other.district.current is None:
+        return False
+    shared = market.student_index.keys() & other.student_index.keys()
+    own = [market.district.current[market.student_index[student]] for student in shared]
+    others = [other.district.current[other.student_index[student]] for student in shared]
+    return own == others and added_for_guarantees(market).any() == added_for_guarantees(other).any()
 
 
 def _policy(market: Market) -> Iterator[tuple[str, Any, str]]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from flowmatch.analysis.offers.queues import refuse_unfit
 from flowmatch.analysis.offers.second_round import next_round
-from flowmatch.analysis.waiting_lists import WaitingLists
+from flowmatch.analysis.offers.waiting_lists import WaitingLists
 from flowmatch.api.offers.sources import Source, SourceLike
 from flowmatch.clock import OnProgress
 from flowmatch.errors import InputError

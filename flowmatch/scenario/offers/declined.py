@@ -1,12 +1,13 @@
 """Who declines their offer: the students in a table, some who are named, or a share of the families."""
 
 import math
+import re
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator
 
 from flowmatch.errors import InputError, Key
 from flowmatch.market.district.demand import family_order
@@ -18,7 +19,6 @@ from flowmatch.scenario.offers.student_lists import known_students, read_student
 from flowmatch.scenario.validation import validate
 from flowmatch.tables.reading import Reading
 from flowmatch.tables.settings import Text
-from flowmatch.words import counted
 
 
 def _is_share(amount: int | str) -> int | str:
@@ -43,20 +43,6 @@ class DeclinedSetting(Spec):
     """This share of the families, drawn by the seed. All the children of such a family decline."""
 
 
-def long_form(value: Any) -> Any:
-    if isinstance(value, list):
-        return {"students": value}
-    if isinstance(value, str):
-        is_number = value.strip().removesuffix("%").strip().lstrip("+-").replace(".", "", 1).isdecimal()
-        return {"share" if is_number else "file": value}
-    return value
-
-
-DeclinedForms = Annotated[
-    DeclinedSetting, BeforeValidator(long_form, json_schema_input_type=str | list[Text] | DeclinedSetting)
-]
-
-
 @dataclass(frozen=True)
 class Declined:
     """Plain data, so that a study can send it to its workers."""
@@ -78,18 +64,26 @@ class Declined:
         return [market.students[one] for one in np.flatnonzero(np.isin(place, leaving)).tolist()]
 
 
+def spelt_out(node: Node) -> Node:
+    """A short form as its mapping."""
+    if isinstance(node.value, dict):
+        return node
+    if isinstance(node.value, list):
+        return node.holding({"students": node})
+    is_number = re.fullmatch(r"[-+]?[0-9.]+ ?%?", str(node.value).strip())
+    return node.holding({"share" if is_number else "file": node})
+
+
 def read_declined(node: Node, key: Key, market: Market, reading: Reading) -> Declined:
     """From a setting in any of its forms, which stands at `key`."""
-    if not isinstance(node.value, dict):
-        (name,) = long_form(node.plain())
-        node = node.holding({name: node})
+    node = spelt_out(node)
     setting = validate(DeclinedSetting, node, key)
     if bool(setting.file) == (setting.students is not None or setting.share is not None):
         raise InputError(f"{node.where}: say who declines: give either a file, or students, a share or both.")
     if setting.file:
         file = node.value["file"]
         names = read_students(file.path(), setting.file, market, reading, file.where, setting.column)
-        return Declined(tuple(names), words=f"a list of {counted(len(names), 'student')}")
+        return Declined(tuple(names), words=f"the students on a list of {len(names):,}")
     try:
         if isinstance(setting.students, list) and setting.share is None:
             names = known_students(market, setting.students)

@@ -3,13 +3,14 @@
 import time
 import traceback
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from flowmatch import jit
-from flowmatch.arrays import Floats, Ints
+from flowmatch.analysis.offers.second_round import next_round
+from flowmatch.arrays import Bools, Floats, Ints
 from flowmatch.errors import FlowmatchError
 from flowmatch.market.audit import Audit
 from flowmatch.market.groups import Groups
@@ -19,6 +20,8 @@ from flowmatch.model.model import Model
 from flowmatch.notes import restored, wordings
 from flowmatch.optimize.solve import solve
 from flowmatch.optimize.warnings import left_out
+from flowmatch.results.result import Result
+from flowmatch.scenario.offers.declined import Declined
 from flowmatch.solvers.settings import SolverSettings
 from flowmatch.study.run_table import Row
 from flowmatch.words import TRIPS
@@ -46,6 +49,8 @@ class Job:
     settings: SolverSettings
     seed: int
     groups: tuple[str, ...]
+    #: Who declines, if each draw has a second round. The outcomes are then those of that round.
+    declined: Declined | None = None
 
 
 class Pace(NamedTuple):
@@ -66,7 +71,7 @@ class Draw(NamedTuple):
     """The outcome of one lottery. The arrays mean nothing if the row has no metrics."""
 
     row: Row  # `Result.to_dict`, without the assignment
-    school: Ints  # by student
+    school: Ints  # By student. One past `nowhere` stands for having declined.
     cost: Ints  # by student
     groups: Floats  # by group and GROUP_METRICS
 
@@ -116,17 +121,37 @@ def _solve(market: Market, task: Task) -> Block:
         result = solve(market, job.model, settings, job.seed + draw * SEED_STEP)
         if result.interrupted:  # What was found so far is not this run's outcome.
             raise KeyboardInterrupt
-        row = result.to_dict(assignment=False)
-        for same_in_every_draw in ("withdrawn", "preplaced"):
-            row.pop(same_in_every_draw, None)
-        if draw == 0:  # It takes a run of deferred acceptance, which is too much for every draw.
-            row["warnings"] = list(left_out([result]))
+        # It takes a run of deferred acceptance, which is too much for every draw.
+        warnings = {"warnings": list(left_out([result]))} if draw == 0 else {}
+        stays: Bools | slice = slice(None)
+        if job.declined and result.audit:
+            result = next_round(result, job.declined.drawn(market, result.seed))
+            stays = np.array([student in result.market.student_index for student in market.students])
+            school[at] = market.nowhere + 1
+        row = _row(result) | warnings
         rows.append(row | {"wordings": wordings(row)})
         if result.audit:
-            school[at], cost[at] = result.audit.matching.school, result.audit.cost
+            school[at, stays], cost[at, stays] = result.audit.matching.school, result.audit.cost
             if divisions:
-                groups[at] = _by_group(divisions, result.audit)
+                groups[at] = _by_group(
+                    [replace(one, code=one.code[stays]) for one in divisions], result.audit
+                )
     return Block(rows, school, cost, groups, time.perf_counter() - began)
+
+
+def _row(result: Result) -> Row:
+    """After a second round, what is proved is still of the first, and those who left or moved are counted."""
+    row = result.to_dict(assignment=False)
+    for same_in_every_draw in ("withdrawn", "preplaced"):
+        row.pop(same_in_every_draw, None)
+    if first := result.first_round:
+        row |= {
+            key: getattr(first, key) for key in ("status", "solver", "route", "objective", "bound", "gap")
+        }
+        row["objectives"] = dict(first.objectives)
+        row["preplaced_declined"] = sorted(first.market.preplaced.keys() - result.market.preplaced.keys())
+        row["metrics"] |= {"declined": len(row.pop("declined", ())), "new_offers": len(row.pop("moved"))}
+    return row
 
 
 def _by_group(divisions: Sequence[Groups], audit: Audit) -> Floats:

@@ -19,6 +19,7 @@ class Moves(NamedTuple):
     source: Ints
     target: Ints
     gain: Ints  # the tiers by which the student is better off
+    compared: int  # The students who have an outcome on both sides.
 
 
 class Pairing:
@@ -40,24 +41,26 @@ class Pairing:
         self.students = np.flatnonzero(partner >= 0)
         self._partner = partner[self.students]
 
-    def enrolled(self, school: Ints, *, baseline: bool = False) -> Ints:
-        """The number of students at each of `schools`, those placed by hand included."""
+    def enrolled(self, school: Ints, *, baseline: bool = False, released: Sequence[str] = ()) -> Ints:
+        """The number of students at each of `schools`, those placed by hand included unless `released`."""
         place, market = (self._other, self._baseline) if baseline else (self._own, self._market)
         if market.district.preplaced_school is not None:
-            school = np.append(school, market.district.preplaced_school)
-        return np.bincount(place[school], minlength=len(self.schools) + 1)[:-1]
+            kept = np.array([one not in released for one in market.district.preplaced], bool)
+            school = np.append(school, market.district.preplaced_school[kept])
+        return np.bincount(place[school[school < len(place)]], minlength=len(self.schools) + 1)[:-1]
 
     def moves(self, draw: Draw, baseline: Draw) -> Moves:
-        source = self._other[baseline.school[self._partner]]
-        target = self._own[draw.school[self.students]]
+        source, target = baseline.school[self._partner], draw.school[self.students]
+        stays = np.flatnonzero((source < len(self._other)) & (target < len(self._own)))  # Or else declined.
+        source, target = self._other[source[stays]], self._own[target[stays]]
         moved = np.flatnonzero(source != target)
-        student, partner = self.students[moved], self._partner[moved]
+        student, partner = self.students[stays[moved]], self._partner[stays[moved]]
         source, target = source[moved], target[moved]
         if self._market is self._baseline:
-            return Moves(student, source, target, baseline.cost[partner] - draw.cost[student])
+            return Moves(student, source, target, baseline.cost[partner] - draw.cost[student], len(stays))
         gain, known = self._judge(self._market, self._own, student, source, target)
         other, also = self._judge(self._baseline, self._other, partner, source, target)
-        return Moves(student, source, target, np.where(known, gain, np.where(also, other, 0)))
+        return Moves(student, source, target, np.where(known, gain, np.where(also, other, 0)), len(stays))
 
     def _judge(self, market: Market, place: Ints, student: Ints, *ends: Ints) -> tuple[Ints, Bools]:
         """The gain of each move by one market's lists, and whether they rank both of its ends."""

@@ -62,7 +62,7 @@ class Summary:
         self._ranks: Counter[str] = Counter()
         self._by_priority: Counter[str] = Counter()
         self._solved = self._paired = 0
-        self._placements = Placements(len(market.students), market.nowhere + 1)
+        self._placements = Placements(len(market.students), market.nowhere + 2)
         # A tally's first axis is the figure. The run's own figures are known from its first matching.
         self._metrics = self._proof = self._changes = Tally()
         self._schools = Tally(2, len(pairing.schools))
@@ -90,7 +90,7 @@ class Summary:
         self._ranks.update(metrics["rank_counts"])
         self._by_priority.update(row.get("violated_by_priority", {}))
         self._placements.add(self._final(draw))
-        enrolled = self._pairing.enrolled(draw.school)
+        enrolled = self._pairing.enrolled(draw.school, released=draw.row.get("preplaced_declined", ()))
         self._schools.add(np.stack([self._capacity(row), enrolled]))
         self._groups.add(draw.groups.T)
         if baseline and baseline.row["metrics"]:
@@ -117,11 +117,12 @@ class Summary:
         won, lost, moved = moves.gain > 0, moves.gain < 0, len(moves.gain)
         own, other = ([one.row["metrics"].get(key) for key in self._compared] for one in (draw, baseline))
         self._paired += 1
-        counts = [won.sum(), lost.sum(), moved, len(self._pairing.students) - moved]
+        counts = [won.sum(), lost.sum(), moved, moves.compared - moved]
         self._changes.add(np.append(np.array(counts), np.array(own, float) - np.array(other, float)))
         ends = moves.target, moves.source, moves.source[won], moves.source[lost]
         moves_at = (np.bincount(end, minlength=len(enrolled) + 1)[:-1] for end in ends)
-        change = enrolled - self._pairing.enrolled(baseline.school, baseline=True)
+        released = baseline.row.get("preplaced_declined", ())
+        change = enrolled - self._pairing.enrolled(baseline.school, baseline=True, released=released)
         self._school_changes.add(np.stack([change, *moves_at]))
         if self._labels:
             before = np.vstack([baseline.groups, np.full(len(GROUP_METRICS), np.nan)])[self._other_group]
@@ -154,6 +155,8 @@ class Summary:
                 low, high = self._changes.interval
                 low[: len(OUTCOMES)] = np.maximum(low[: len(OUTCOMES)], 0)
                 row["difference_intervals"] = _pairs(keys, low, high)
+        if self._run.job.declined:
+            row["second_round"] = self._run.job.declined.words
         shared = len(self._pairing.students)
         if self._paired and shared < len(self._market.students):
             note = f"Winners, losers and moves count only the {shared:,} students whom the baseline has too."
@@ -206,12 +209,17 @@ class Summary:
             yield "groups", {"attribute": attribute, "group": group} | own | changes
         if chances:
             student, school, count = self._placements.counts()
+            stays = school <= self._market.nowhere  # A chance is of the draws in which they did not decline.
+            student, school, count = student[stays], school[stays], count[stays]
             order = np.lexsort((-count, student))
             students = np.array(self._market.students, object)[student[order]].tolist()
             schools = np.array([*self._market.schools, None], object)[school[order]].tolist()
-            distinct, which = np.unique(count[order], return_inverse=True)
-            chance = (distinct / self._solved).astype(object)[which].tolist()  # Equal cells share a float.
-            held = self._market.preplaced
+            distinct, which = np.unique(
+                (count / np.bincount(student, count)[student])[order], return_inverse=True
+            )
+            chance = distinct.astype(object)[which].tolist()  # Equal cells share a float.
+            released = self._first.get("preplaced_declined", ())
+            held = {one: at for one, at in self._market.preplaced.items() if one not in released}
             students, schools, chance = (
                 [*students, *held],
                 [*schools, *held.values()],

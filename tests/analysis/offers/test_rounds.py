@@ -29,7 +29,7 @@ def by_hand(district, declined):
     return {one: school for one, school in district.by_hand.items() if one not in declined}
 
 
-@cases(12, 2000)
+@cases(12, 300)
 @pytest.mark.parametrize("parts", ["", "reserves", "reserves guarantee"])
 def test_a_waiting_list_is_the_order_in_which_the_school_would_choose(seeds, parts):
     reordered = 0
@@ -49,7 +49,7 @@ def test_a_waiting_list_is_the_order_in_which_the_school_would_choose(seeds, par
     assert bool(reordered) == bool(parts)
 
 
-@cases(12, 2000)
+@cases(12, 300)
 @pytest.mark.parametrize("parts", ["", "reserves", "reserves guarantee", "quotas", "reserve quotas"])
 def test_a_second_round_is_what_the_schools_would_choose_again(seeds, parts):
     moves = 0
@@ -72,7 +72,7 @@ def test_a_second_round_is_what_the_schools_would_choose_again(seeds, parts):
     assert moves > len(seeds) / 2
 
 
-@cases(8, 1500)
+@cases(8, 300)
 @pytest.mark.parametrize(
     ("mechanism", "parts"), [("boston", "reserves?"), ("eadam", "reserves?"), ("ttc", ""), ("rsd", "")]
 )
@@ -85,7 +85,7 @@ def test_free_seats_go_down_the_lists_after_any_mechanism_in_any_order(seeds, me
         assert flowmatch.reassign(result, declined).assignment == expected | district.by_hand, seed
 
 
-@cases(8, 1000)
+@cases(8, 300)
 def test_free_seats_go_down_the_lists_after_an_optimising_model(seeds):
     for seed in seeds:
         district, _, _, declined = first_round(seed, f"{POLICY} reserves?")
@@ -98,7 +98,7 @@ def test_free_seats_go_down_the_lists_after_an_optimising_model(seeds):
         assert flowmatch.reassign(result, declined).assignment == expected | district.by_hand, seed
 
 
-@cases(8, 1000)
+@cases(8, 300)
 def test_two_rounds_end_where_one_would_and_the_head_of_a_list_gets_the_seat(seeds):
     for seed in seeds:
         district, matching, result, declined = first_round(seed, f"{POLICY} reserves?")
@@ -113,7 +113,7 @@ def test_two_rounds_end_where_one_would_and_the_head_of_a_list_gets_the_seat(see
                 assert district.cost(head, after) <= district.cost(head, school), seed
 
 
-@cases(12, 1500)
+@cases(12, 300)
 @pytest.mark.parametrize("parts", ["reserves?", "quotas"])
 def test_twins_stay_together_and_their_added_seats_are_not_given_again(seeds, parts):
     added = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from flowmatch.analysis.offers.places import Places
 from flowmatch.analysis.offers.queues import Queues, refuse_unfit
-from flowmatch.analysis.standing import Standing
+from flowmatch.analysis.offers.standing import Standing
 from flowmatch.model.constraints.enrolment import SharedCapacity
 from flowmatch.notes import open_note
 from flowmatch.results.result import FORMAT, Result
