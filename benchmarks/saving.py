@@ -21,7 +21,10 @@ def cost(*arguments: Any) -> tuple[float, float]:
     before = os.times()
     seconds, _ = command(*arguments)
     after = os.times()
-    return seconds, after.children_user + after.children_system - before.children_user - before.children_system
+    return (
+        seconds,
+        after.children_user + after.children_system - before.children_user - before.children_system,
+    )
 
 
 def rows(folder: Path, rounds: int) -> Iterator[list[str]]:
@@ -41,7 +44,12 @@ def rows(folder: Path, rounds: int) -> Iterator[list[str]]:
             shutil.rmtree(out, ignore_errors=True)
             turns.append([*cost("solve", *words, "--json"), *cost("solve", *words, "--out", out)])
         printed, printed_work, saved, saved_work = map(min, zip(*turns[1:], strict=True))
-        figures = [printed, saved, saved / printed, saved_work / printed_work if printed_work else float("nan")]
+        figures = [
+            printed,
+            saved,
+            saved / printed,
+            saved_work / printed_work if printed_work else float("nan"),
+        ]
         figures += [(out / "report.html").stat().st_size / 1e6, cost("workbook", out)[0]]
         yield [name, *(f"{figure:.2f}" for figure in figures)]
 

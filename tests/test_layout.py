@@ -37,6 +37,7 @@ ALWAYS_NEEDED = {"rich"}  # It prints the summary.
 #: (importer, imported): why one of our own modules is imported inside a function.
 LAZY = {
     ("flowmatch.cli.delivery", "flowmatch.api.saving"): "Only --out needs the HTML page and the writers.",
+    ("flowmatch.cli.delivery", "flowmatch.report.helper"): "Only --out needs the renderer started.",
     ("flowmatch.cli.enumerate", "flowmatch.api.saving"): "Only --out needs the workbook and the writers.",
     ("flowmatch.cli.stabilize", "flowmatch.api.saving"): "Only --out needs the workbook and the writers.",
     ("flowmatch.cli.explain", "flowmatch.api.saving"): "Only a result folder needs it, with the HTML page.",

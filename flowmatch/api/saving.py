@@ -123,6 +123,7 @@ def write_folder(
             command = []  # It went on from a matching that the scenario does not give.
         own_record = result.record if isinstance(result, Runs) else None
         record = write_record(folder, scenario, command, own_record, by=list(by))
+        workbook = xlsx(book_of(result, record), whole=False)
         write_contents(folder, result, by)
         if isinstance(result, Frontier) and solved(result):
             plot = result.plot(plotted(result))
@@ -130,8 +131,8 @@ def write_folder(
             (folder / "frontier.png").write_bytes(plot.png())
         if keep is not None and keep.is_dir():
             shutil.copytree(keep, folder / "runs")
-        (folder / WORKBOOK).write_bytes(xlsx(book_of(result, record), whole=False))
         (folder / REPORT).write_text(_html(result, record, names), encoding="utf-8")
+        (folder / WORKBOOK).write_bytes(workbook())
 
 
 def save_listing(
@@ -143,7 +144,7 @@ def save_listing(
         record = write_record(folder, scenario, analyses.listing_command(listing))
         analyses.write_listing(folder, listing, results, data)
         book = listing_book(data, results[:MOST_MATCHINGS], record)
-        (folder / WORKBOOK).write_bytes(xlsx(book, whole=False))
+        (folder / WORKBOOK).write_bytes(xlsx(book, whole=False)())
 
 
 def save_path(path: Stabilization, scenario: Scenario, place: Path, *, overwrite: bool = False) -> None:
@@ -152,7 +153,7 @@ def save_path(path: Stabilization, scenario: Scenario, place: Path, *, overwrite
     with new_folder(place, "stabilize", overwrite=overwrite, spare=not path.complete, checked=True) as folder:
         record = write_record(folder, scenario, analyses.path_command(path))
         analyses.write_path(folder, path, data)
-        (folder / WORKBOOK).write_bytes(xlsx(path_book(data, (path.start, path.end), record), whole=False))
+        (folder / WORKBOOK).write_bytes(xlsx(path_book(data, (path.start, path.end), record), whole=False)())
 
 
 def write_workbook(folder: str | Path, path: str | Path | None = None, *, overwrite: bool = False) -> Path:
@@ -171,7 +172,7 @@ def write_workbook(folder: str | Path, path: str | Path | None = None, *, overwr
             raise InputError(
                 f"{file} exists already. Name a new file with --out, or replace a file with --force."
             )
-        rewrite(file, xlsx(saved_book(folder), whole=True), overwrite=overwrite, own=own)
+        rewrite(file, xlsx(saved_book(folder), whole=True)(), overwrite=overwrite, own=own)
     return file
 
 

@@ -1,36 +1,33 @@
 """A chart, which a notebook shows and which can be saved."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import json
 from os import PathLike
 from pathlib import Path
 
 from flowmatch.charts import rendering
 from flowmatch.charts.style import CONFIG, Spec
 from flowmatch.errors import InputError
+from flowmatch.later import later
 from flowmatch.words import printable
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Chart:
     """A picture that needs no script and no network."""
 
-    #: What it shows, for those who cannot see it.
-    description: str
-    _view: Spec
+    def __init__(self, description: str, view: Spec) -> None:
+        #: What it shows, for those who cannot see it.
+        self.description = printable(description)
+        self._text = rendering.as_json({"description": self.description, "config": CONFIG, **view})
+        self._picture = later(rendering.svg, self._text)
 
     @property
     def spec(self) -> Spec:
-        """The Vega-Lite specification, with its data."""
-        return {"description": printable(self.description), "config": CONFIG, **self._view}
+        """A copy of the Vega-Lite specification, with its data."""
+        return dict(json.loads(self._text))
 
     def svg(self) -> str:
         """An SVG document, which can also stand inside a web page."""
-        return self._svg
-
-    @cached_property
-    def _svg(self) -> str:
-        return rendering.svg(self.spec)
+        return self._picture()
 
     def png(self) -> bytes:
         """The picture at two dots a pixel."""
@@ -54,4 +51,4 @@ class Chart:
         return self.svg()
 
     def __repr__(self) -> str:
-        return f"<Chart: {printable(self.description)}>"
+        return f"<Chart: {self.description}>"

@@ -1,9 +1,11 @@
 """From a Vega-Lite specification to SVG and PNG, through vl-convert."""
 
+import json
 import re
+from functools import lru_cache
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
-from flowmatch.charts.style import PAPER, WIDTH, Spec
+from flowmatch.charts.style import CONFIG, PAPER, WIDTH, Spec, amount, layer
 
 _NAMESPACE = "http://www.w3.org/2000/svg"
 #: What only Vega's own scripts use, or what a picture with one description does not need.
@@ -11,10 +13,23 @@ _IDLE = ("class", "role", "aria-roledescription", "aria-hidden", "pointer-events
 _FINE = re.compile(r"(\.[0-9]{2})[0-9]+(?![0-9e])")
 
 
-def svg(spec: Spec) -> str:
+def as_json(spec: Spec) -> str:
+    return json.dumps(spec, default=lambda number: number.item())  # One of numpy's.
+
+
+@lru_cache(32)  # A frontier's folder has the same picture as a file and in its report.
+def svg(text: str) -> str:
+    """The picture of a specification that `as_json` gave."""
     import vl_convert
 
+    spec = json.loads(text, parse_constant=lambda _: None)
     return _for_a_page(vl_convert.vegalite_to_svg(spec, allowed_base_urls=[]), spec["description"])
+
+
+def warm_up() -> None:
+    """Starts the renderer, which takes as long as ten charts."""
+    bars = layer([{"x": 1}], {"type": "bar"}, x=amount("x", 0, 1, {}))
+    svg(as_json({"description": "", "config": CONFIG, "layer": [bars]}))
 
 
 def png(picture: str) -> bytes:

@@ -13,6 +13,9 @@ from flowmatch.results.json import json_of
 from flowmatch.results.result import Result
 from flowmatch.scenario.scenario import Scenario
 
+#: With this many students, solving takes long enough for a helper to start meanwhile.
+_HELPED_FROM = 10_000
+
 
 @dataclass
 class Delivery:
@@ -37,6 +40,10 @@ class Delivery:
                 raise InputError(f"--by: {error}") from None
         if self.names and not self.out.path:
             raise InputError("--names is for the HTML report, which needs a folder. Add --out DIR.")
+        if self.out.path and len(market.students) >= _HELPED_FROM and self.scenario.solver.cores > 1:
+            from flowmatch.report.helper import helping
+
+            self.out.keep(helping())
 
     def send(self, result: Result | Frontier, status: str, options: Sequence[str] = ()) -> None:
         """Saves, prints and exits."""

@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -29,6 +29,10 @@ class Out:
 
     def __exit__(self, *error: object) -> None:
         self._stack.close()
+
+    def keep(self, context: AbstractContextManager[object]) -> None:
+        """Enters something that is to last until the result is saved."""
+        self._stack.enter_context(context)
 
     def takes(self, answered: bool) -> bool:
         """Whether the run is to be written. One that ends with no answer never replaces a result."""

@@ -142,7 +142,7 @@ def test_a_second_round_says_who_left_and_who_moved(capsys, tmp_path):
 def written(tmp_path, *columns):
     record = {"name": "=A1", "created": "2025-01-01T00:00:00+00:00", "versions": {}, "notes": []}
     book = Book("", record, ODD, [], [Sheet("Rows", 0, lambda: [Column(*one) for one in columns])])
-    (tmp_path / "t.xlsx").write_bytes(writing.xlsx(book, whole=True))
+    (tmp_path / "t.xlsx").write_bytes(writing.xlsx(book, whole=True)())
     return tmp_path / "t.xlsx"
 
 

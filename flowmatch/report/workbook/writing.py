@@ -2,11 +2,13 @@
 
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from typing import Any
 
+from flowmatch.later import later
 from flowmatch.report.workbook.headings import ENDINGS
 from flowmatch.report.workbook.parts import Book, Column, Facts, Heading, Sheet, Table
 from flowmatch.storage.table_files import SHEET_COLUMNS, SHEET_ROWS, write_cell
@@ -27,14 +29,22 @@ _TERM, _FIGURE, _FIGURES, _WIDEST, _LINE = 36, 14, 6, 48, 15
 _PORTRAIT, _LANDSCAPE = 120, 220
 
 
-def xlsx(book: Book, *, whole: bool) -> bytes:
-    """Unless it is to be `whole`, a sheet that would take long holds only a line on how to get it."""
-    import xlsxwriter
-
+def xlsx(book: Book, *, whole: bool) -> Callable[[], bytes]:
+    """What gives the file. Unless it is to be `whole`, a long sheet only says how to get it."""
     room, waiting = math.inf if whole else QUICK_CELLS, []
     for sheet in sorted(book.sheets, key=lambda sheet: sheet.size):
         if (room := room - sheet.size) < 0:
             waiting.append(sheet.title)
+    made = [
+        sheet._replace(columns=partial(list, () if sheet.title in waiting else sheet.columns()))
+        for sheet in book.sheets
+    ]
+    return later(_packed, book._replace(sheets=made), waiting)
+
+
+def _packed(book: Book, waiting: Sequence[str]) -> bytes:
+    import xlsxwriter
+
     stream = io.BytesIO()
     with xlsxwriter.Workbook(stream, {"in_memory": True}) as file:
         with suppress(ValueError):  # With the run's own date, the same folder gives the same bytes.
