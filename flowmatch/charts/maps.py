@@ -76,7 +76,7 @@ def change_map(sites: Sequence[Site], changes: Sequence[float], label: str = "St
     symbols = []
     for site, change in zip(sites, changes, strict=True):
         kind = "More" if change > 0 else "Fewer" if change < 0 else "No change"
-        text = short(site.name, 24) + f" {signed(change)}" * bool(change)
+        text = short(site.name, 24) + f" ({signed(change)})" * bool(change)
         symbols.append(_Symbol(site, kind, abs(change), abs(change), text, f"{site.name}: {signed(change)}"))
     title = f"{label}. A larger triangle is a larger change."
     return _map(f"Map of the schools by the change in {label.lower()}", title, symbols, _CHANGES)
@@ -86,7 +86,7 @@ def _map(description: str, title: str, symbols: Sequence[_Symbol], key: dict[str
     pixels, height, per_km = _laid_out([symbol.site for symbol in symbols])
     key = {kind: look for kind, look in key.items() if any(symbol.kind == kind for symbol in symbols)}
     largest = max((symbol.size for symbol in symbols), default=0) or 1
-    most_area = min(max(0.08 * _PLOT * height / max(len(symbols), 1), 50), 900)
+    most_area = min(max(0.08 * _PLOT * height / max(len(symbols), 1), 90), 900)
     rows: list[Spec] = [
         {"x": x, "y": y, "kind": list(key).index(one.kind), "tip": printable(one.tip)}
         | {"area": max(most_area * one.size / largest, 16)}
@@ -106,7 +106,7 @@ def _map(description: str, title: str, symbols: Sequence[_Symbol], key: dict[str
         channel: keyed("kind", "kinds", [look[at] for look in key.values()], **legend)
         for at, channel in enumerate(("fill", "shape"))
     }
-    mark = {"type": "point", "stroke": MUTED, "strokeWidth": 0.7}
+    mark = {"type": "point", "stroke": MUTED, "strokeWidth": 0.4}
     rows.sort(key=lambda row: -row["area"])  # A small symbol lies on top of a large one.
     layers = [
         layer(rows, mark, x=x, y=y, size=as_given("area") | {"type": "quantitative"}, **looks),

@@ -14,7 +14,7 @@ from flowmatch.results.result import Result
 from flowmatch.scenario.scenario import Scenario
 
 #: With this many students, solving takes long enough for a helper to start meanwhile.
-_HELPED_FROM = 10_000
+_HELPED_FROM = 1_000
 
 
 @dataclass
