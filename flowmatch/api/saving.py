@@ -123,10 +123,11 @@ def write_folder(
             command = []  # It went on from a matching that the scenario does not give.
         own_record = result.record if isinstance(result, Runs) else None
         record = write_record(folder, scenario, command, own_record, by=list(by))
+        # The chart and the workbook are begun first, so that a helper can make them meanwhile.
+        plot = result.plot(plotted(result)) if isinstance(result, Frontier) and solved(result) else None
         workbook = xlsx(book_of(result, record), whole=False)
         write_contents(folder, result, by)
-        if isinstance(result, Frontier) and solved(result):
-            plot = result.plot(plotted(result))
+        if plot:
             (folder / "frontier.svg").write_text(plot.svg(), encoding="utf-8")
             (folder / "frontier.png").write_bytes(plot.png())
         if keep is not None and keep.is_dir():

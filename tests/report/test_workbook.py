@@ -10,6 +10,7 @@ from python_calamine import CalamineWorkbook
 
 import flowmatch
 from flowmatch.report.workbook import writing
+from flowmatch.report.workbook.matchings import matching_sheets
 from flowmatch.report.workbook.parts import Book, Column, Heading, Sheet
 from flowmatch.storage.folder import reserved
 from flowmatch.storage.manifest import edited, manifest_of
@@ -117,6 +118,15 @@ def test_a_districts_sheets_agree_with_its_tables_and_with_each_other(tmp_path):
     assert summary["With a named priority violated"] == result.metrics["violated_students"] > 0
     assert summary["Passed over"] == 0
     assert not {"Lat", "Lon", "Family"} & set(students[0])
+
+
+def test_grades_are_given_once_and_are_no_groups_to_segregate():
+    result = flowmatch.solve(SCENARIOS / "valley" / "scenario.yaml")
+    for by in ["Grade"], ["Family"]:
+        _, groups, _ = matching_sheets({"": result}, by)
+        columns = {heading.text: cells for heading, cells in groups.columns()}
+        assert columns["Grouped by"].count("Grade") == 3
+        assert ("Segregation" in columns) == (by == ["Family"])
 
 
 def test_a_frontier_gives_each_points_students(capsys, tmp_path):

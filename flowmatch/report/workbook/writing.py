@@ -19,7 +19,7 @@ QUICK_CELLS = 250_000
 
 PRIVATE = "This workbook names students and shows small groups. It is not for publication."
 _ON_REQUEST = (
-    "To write it, run flowmatch workbook on this workbook's folder. The CSV files there have it too."
+    "To write it, run flowmatch workbook on this workbook's folder. Its figures are in the CSV files too."
 )
 
 _INK, _BLUE, _WASH, _RED, _MUTED = "#1c2733", "#1f5c99", "#e8f0f8", "#a3300b", "#5b6876"
