@@ -39,11 +39,17 @@ def firsts(*keys: NDArray[Any]) -> Bools:
 
 def order_by(group: Ints, key: NDArray[Any]) -> Ints:
     """The stable order of items by `group`, then by `key`."""
+    order = ordering(group, key)
+    return np.arange(len(group)) if isinstance(order, slice) else order
+
+
+def ordering(group: Ints, key: NDArray[Any]) -> Ints | slice:
+    """An index that gives the items in the order of `order_by`. It copies nothing if they are so already."""
     if len(group) == 0 or key.dtype.kind != "i":
         return np.lexsort((key, group))
     key_falls = key[1:] < key[:-1]
     if not ((group[1:] < group[:-1]).any() or (key_falls & (group[1:] == group[:-1])).any()):
-        return np.arange(len(group))
+        return slice(None)
     code = group
     if key_falls.any():
         low = int(key.min())

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowmatch import limits
-from flowmatch.arrays import Bools, Floats, Ints, Texts, dense_tiers, order_by, read_only, starts
+from flowmatch.arrays import Bools, Floats, Ints, Texts, dense_tiers, ordering, read_only, starts
 from flowmatch.errors import InputError
 from flowmatch.market.build import Tables, read_objects
 from flowmatch.market.district.district import District
@@ -102,14 +102,15 @@ class Market:
 
     def _fill_lists(self, tables: Tables) -> None:
         student, school, rank = tables.preferences
-        order = order_by(student, rank)
-        student, school = (one.take(order).astype(np.int32, copy=False) for one in (student, school))
-        arrays = starts(student, len(self.students)), student, school, dense_tiers(student, rank.take(order))
+        order = ordering(student, rank)
+        student, school = (one[order].astype(np.int32) for one in (student, school))
+        start = np.searchsorted(student, np.arange(len(self.students) + 1, dtype=np.int32))
+        arrays: list[Ints] = [start, student, school, dense_tiers(student, rank[order])]
         self.lists = Lists(*map(read_only, arrays))
         #: Aligned with `lists`: how far each rating falls short of the best, if the preferences had numbers.
         self.ratings: Floats | None = None
         if tables.ratings is not None and (tables.rated is None or tables.rated is tables.preferences):
-            self.ratings = read_only(np.asarray(tables.ratings, np.float64)[order])
+            self.ratings = read_only(np.array(tables.ratings, np.float64)[order])
 
         tiers = np.zeros(len(self.students), np.int32)
         listing = np.flatnonzero(np.diff(self.lists.start))

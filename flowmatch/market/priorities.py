@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from flowmatch.arrays import Bools, Ints, dense_tiers, firsts, order_by, pair_codes, read_only
+from flowmatch.arrays import Bools, Ints, dense_tiers, firsts, ordering, pair_codes, read_only
 
 _SMALL_TABLE = 100_000  # Entries.
 
@@ -49,9 +49,9 @@ class Priorities:
         cls, student_count: int, school_count: int, student: Ints, school: Ints, rank: NDArray[np.generic]
     ) -> "Priorities":
         """From distinct pairs and rank numbers (low is best). The students left out tie at the bottom."""
-        order = order_by(school, rank)
-        tier = np.empty(len(order), np.int32)
-        tier[order] = dense_tiers(school.take(order), rank.take(order))
+        order = ordering(school, rank)
+        tier = np.empty(len(school), np.int32)
+        tier[order] = dense_tiers(school[order], rank[order])
         return cls(school_count, np.full(student_count, student_count), student, school, tier)
 
     @classmethod

@@ -74,7 +74,11 @@ class Column:
 
     @cached_property
     def _blanks(self) -> list[int]:
-        return [] if all(self.values) else [code for code, text in enumerate(self.values) if not text]
+        if all(self.values):
+            return []
+        if self.values is self.raw:
+            return [self.raw.index("")]
+        return [code for code, text in enumerate(self.values) if not text]
 
     def holds(self, texts: Iterable[str]) -> Bools:
         wanted = set(texts)

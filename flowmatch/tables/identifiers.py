@@ -1,7 +1,6 @@
 """Finding one table's identifiers in another, although a spreadsheet or a typist has changed them."""
 
 import re
-import sys
 import unicodedata
 from collections.abc import Iterable
 from functools import cached_property
@@ -15,19 +14,19 @@ from flowmatch.errors import did_you_mean
 from flowmatch.market.values import unreadable
 from flowmatch.market.values.texts import folded
 from flowmatch.notes import private
+from flowmatch.tables import coding
 from flowmatch.tables.column import Column
-from flowmatch.tables.grid import first_alike
 from flowmatch.tables.reading import Reading, Where, examples, quoted, some
 from flowmatch.words import counted
 
 UNKNOWN = -1
-_MANY = 20_000
 
 # Three decimals are left alone: 1.000 may be a thousand.
 _NUMBER = re.compile(r"0*([0-9]+?)(?:[.,](?:00?|([0-9]?[1-9])0?(?<![.,][0-9]{3})))?")
 _GUARDED = re.compile(r"""'(.+)|="(.+)\"""")
 _ROUNDED = re.compile(r"^[1-9](?:[.,][0-9]{1,16})?[eE]\+[0-9]{2}$", re.MULTILINE)
-_PLAIN = str.maketrans("", "", f"{ascii_lowercase}{digits}_-\n")
+_PLAIN = str.maketrans("", "", f"{ascii_lowercase}{digits}_-@.\n")
+_PADDED = re.compile(r"\n(?:0|[0-9]+\.)")
 
 
 def loose(name: str) -> str:
@@ -37,6 +36,15 @@ def loose(name: str) -> str:
     name = folded(name)
     number = _NUMBER.fullmatch(name)
     return ".".join(filter(None, number.groups())) if number else name
+
+
+def _are_plain(names: list[str]) -> bool:
+    """A quick proof that no two are loosely the same, for such names as S1042 and ana@example.org."""
+    text = "\n" + "\n".join(names)
+    lower = text.lower()
+    if lower.translate(_PLAIN) or _PADDED.search(lower) or text.count("\n") != len(names):
+        return False
+    return lower == text or len(set(lower.split("\n")[1:])) == len(names)
 
 
 def _is_original(name: str, changed: str) -> bool:
@@ -51,6 +59,8 @@ def refuse_rounded(column: Column, where: Where, reading: Reading) -> None:
 
     A spreadsheet shortens long numbers for good, so that several people may share what is left.
     """
+    if "#" not in column.text and "+" not in column.text:
+        return
     text = "\n".join(column.raw)
     if (mark := unreadable.first_mark(text)) and mark in column.values:
         row = column.first_rows()[column.values.index(mark)]
@@ -95,8 +105,7 @@ class Roster:
         self.__dict__.pop("_alike", None)
 
     def note_lookalikes(self, reading: Reading) -> None:
-        text = "\n" + "\n".join(self.names)
-        if self.typed or not (text.translate(_PLAIN) or "\n0" in text):  # Plain names have one spelling.
+        if self.typed or _are_plain(self.names):
             return
         if groups := [group for group in self._alike.values() if len(group) > 1]:
             reading.note(
@@ -108,13 +117,16 @@ class Roster:
             )
 
     def _places(self, values: list[str]) -> Ints:
-        """A large dictionary waits on memory at each look-up, so polars finds most of many names."""
-        if len(values) < _MANY or "polars" not in sys.modules:
+        """A large dictionary waits on memory at each look-up, so a kernel finds most of many names."""
+        count, codes = len(self), np.empty(len(self) + len(values), np.int32)
+        is_coded = len(values) >= coding.MANY and coding.Coder().add_joined(
+            "\0".join(self.names + values), codes
+        )
+        # The names come first, so if they all differ, each one's code is its place.
+        if not is_coded or codes[count - 1] != count - 1:
             return np.fromiter(map(self.index.get, values, repeat(UNKNOWN)), np.int32, len(values))
-        import polars as pl
-
-        found = first_alike(pl.Series(self.names + values, dtype=pl.String))[len(self) :].astype(np.int32)
-        rest = np.flatnonzero(found >= len(self))
+        found = codes[count:]
+        rest = np.flatnonzero(found >= count)
         found[rest] = [self.index.get(values[at], UNKNOWN) for at in rest.tolist()]
         return found
 

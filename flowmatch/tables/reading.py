@@ -55,6 +55,11 @@ class Reading:
         other.__dict__ |= {name: copy(kept) for name, kept in vars(self).items()}
         return other
 
+    def add(self, later: "Reading") -> None:
+        """Takes in all that another reading has gathered, as if it had been gathered here and now."""
+        for name, kept in vars(self).items():
+            (kept.update if isinstance(kept, dict) else kept.extend)(getattr(later, name))
+
     @contextmanager
     def gathering(self) -> Iterator[None]:
         """Keeps the problems of a step that cannot go on, so that the other steps still can."""

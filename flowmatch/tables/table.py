@@ -189,7 +189,7 @@ def below_header(
     cells = np.zeros(len(grid[0]) if grid else 0, np.int16)
     for column in grid:
         cells += column.filled
-    rows: Ints = np.flatnonzero(cells)
+    rows: Ints = np.flatnonzero(cells > 0)
     if not len(rows):
         raise InputError(f"{label} is empty. Give it a header and rows.")
     if header_row is None:

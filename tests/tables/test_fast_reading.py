@@ -1,6 +1,9 @@
 """The shortcuts for large tables give what the plain ways give."""
 
+import csv
+import io
 import random
+from itertools import product, zip_longest
 
 import numpy as np
 import polars as pl
@@ -9,10 +12,11 @@ import pytest
 from flowmatch import load
 from flowmatch.arrays import dense_tiers, order_by, sorted_pairs
 from flowmatch.market.priorities import Priorities
+from flowmatch.tables import coding
 from flowmatch.tables.column import Column
-from flowmatch.tables.formats import delimited
-from flowmatch.tables.grid import column_of_series
-from flowmatch.tables.identifiers import UNKNOWN, Roster
+from flowmatch.tables.formats import delimited, parquet, regular
+from flowmatch.tables.formats.parquet import column_of_series
+from flowmatch.tables.identifiers import UNKNOWN, Roster, loose
 from flowmatch.tables.reading import Reading
 from tests.markets import meaning, write
 
@@ -23,7 +27,8 @@ def same(column, texts):
 
 
 @pytest.mark.parametrize(("rows", "kinds"), [(0, 1), (1, 1), (7, 3), (4000, 5), (4000, 10**6)])
-def test_polars_columns_are_encoded_as_lists_are(rows, kinds):
+def test_polars_columns_are_encoded_as_lists_are(monkeypatch, rows, kinds):
+    monkeypatch.setattr(parquet, "_BLOCK", 1500)
     rng = random.Random(rows)
     texts = [rng.choice(["", "é" * 20, " "]) + str(rng.randrange(kinds) or "") for _ in range(rows)]
     for order in (texts, sorted(texts * 5) + texts):
@@ -33,10 +38,53 @@ def test_polars_columns_are_encoded_as_lists_are(rows, kinds):
         assert same(column_of_series(pl.concat(pieces, rechunk=False)), order)
 
 
+def test_texts_may_hold_line_ends_and_zeros(monkeypatch):
+    monkeypatch.setattr(coding, "MANY", 0)
+    for texts in (["a\nb", "a", "b", "a\nb"], ["a", "a\0", "", "\0", "a"]):
+        assert same(column_of_series(pl.Series(texts)), texts)
+        names = list(dict.fromkeys(texts))
+        found = Roster("student", "a", names).find(Column.of(names[::-1]), "b", str, Reading())
+        assert found.tolist() == list(range(len(names)))[::-1]
+
+
 def test_texts_with_equal_hashes_stay_apart(monkeypatch):
-    monkeypatch.setattr(pl.Series, "hash", lambda self, seed: self.str.len_bytes().cast(pl.UInt64))
-    texts = list("abacbdda") * 300
-    assert same(column_of_series(pl.Series(texts)), texts)
+    monkeypatch.setattr(coding, "compiled", lambda kernel: kernel)
+    monkeypatch.setattr(coding, "_mixed", lambda _: np.uint64(0))
+    monkeypatch.setattr(coding, "_FIRST_CELLS", 1)
+    texts = ["x" * size + end for size in (0, 6, 7, 8, 15, 16, 40) for end in ("", "a", "b")] * 2
+    coder, codes = coding.Coder(), np.empty(len(texts), np.int32)
+    assert coder.add_joined("\0".join(texts), codes)
+    assert same(Column(codes, coder.texts()), texts)
+
+
+@pytest.mark.parametrize("block", [1, 300, 10**6])
+@pytest.mark.parametrize("width", [1, 2, 5])
+def test_regular_text_has_the_cells_of_pythons_reader(monkeypatch, block, width):
+    monkeypatch.setattr(regular, "_BLOCK", block)
+    monkeypatch.setattr(regular, "_BLOCK_A_COLUMN", 0)
+    monkeypatch.setattr(coding, "_FIRST_CELLS", 2)
+    rng = random.Random(block + width)
+
+    def cell():
+        name = rng.choice(["", "é", "Alder High ", "n" * 90]) + str(rng.randrange(40) or "")
+        return rng.choice(["", "{}", "{}", " {}", '"{}"', ' "{};"', '" {} "']).format(name)
+
+    for is_ragged, end in product([False, True], ["", "\n", "\n\n"]):
+        sizes = [rng.randint(0, width) if is_ragged else width for _ in range(200)]
+        text = "".join(";".join(cell() for _ in range(size)) + "\n" for size in sizes)
+        text += ";".join("z" * width) + end
+        rows = list(csv.reader(io.StringIO(text), delimiter=";", skipinitialspace=True, strict=True))
+        grid = regular.read_regular(text.encode(), ";", width, len(rows))
+        for column, texts in zip(grid, zip_longest(*rows, fillvalue=""), strict=True):
+            assert same(column, texts)
+
+
+@pytest.mark.parametrize(
+    "odd", ["a,b,c", "a\nb,c,d", 'a"b,c', '"a\nb",c', '"a" ,b', '"a,b', '"a""b",c', '",a']
+)
+def test_irregular_text_is_left_to_pythons_reader(odd):
+    text = f"x,y\n{odd}\n1,2\n"
+    assert regular.read_regular(text.encode(), ",", 2, text.count("\n")) is None
 
 
 @pytest.mark.parametrize("texts", ["a", "ab", "aba", "abb", "aab", "abc"])
@@ -66,10 +114,18 @@ def test_orders(groups, keys, arranged):
 
 
 def test_many_names_are_found_as_few_are():
-    names = [f"p{at}" for at in range(30_000)]
+    names = [f"p{at}" for at in range(coding.MANY)]
     sought = Column.of([*names[::-1], "P7", "nobody"])
     found = Roster("student", "a", names).find(sought, "b", str, Reading())
-    assert found.tolist() == [*range(30_000)[::-1], 7, UNKNOWN]
+    assert found.tolist() == [*range(coding.MANY)[::-1], 7, UNKNOWN]
+
+
+def test_lookalikes_are_noted_just_when_there_are_some():
+    rng = random.Random(0)
+    for _ in range(3000):
+        names = {"".join(rng.choices("aA017.@-", k=rng.randint(1, 3))) for _ in range(6)}
+        Roster("student", "a", sorted(names)).note_lookalikes(reading := Reading())
+        assert bool(reading.notes) == (len(set(map(loose, names))) < len(names)), names
 
 
 @pytest.mark.parametrize("lowest", [0, -4, 2**40])
@@ -97,7 +153,7 @@ def test_a_shuffled_market_is_the_same_by_both_readers(tmp_path, monkeypatch):
     }
     path, loaded = write(tmp_path, files), []
     for threshold in (0, 10**9):
-        monkeypatch.setattr(delimited, "POLARS_FROM", threshold)
+        monkeypatch.setattr(delimited, "LARGE_FROM", threshold)
         scenario = load(path)
         loaded.append((scenario.market.students, meaning(scenario.market), scenario.notes))
     assert loaded[0] == loaded[1]

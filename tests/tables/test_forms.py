@@ -106,7 +106,7 @@ def scenario_of(folder, contents, layout):
 def test_every_table_in_every_form(tmp_path, monkeypatch, form):
     contents = {name: FORMS[form](rows) for name, rows in TABLES.items()}
     for layout, threshold in zip([*LAYOUTS] * 2, [10**9] * 3 + [0] * 3, strict=True):
-        monkeypatch.setattr(delimited, "POLARS_FROM", threshold)
+        monkeypatch.setattr(delimited, "LARGE_FROM", threshold)
         market = load(scenario_of(tmp_path, contents, layout)).market
         assert meaning(market) == MEANING
     assert read_matching(tmp_path / "matching", market) == {"001": SUD, JOSE: MARY, "12": None}

@@ -102,7 +102,7 @@ def test_guesses_about_damaged_tables(tmp_path):
 
 def test_both_readers_of_text_agree(monkeypatch):
     def read(data, threshold):
-        monkeypatch.setattr(delimited, "POLARS_FROM", threshold)
+        monkeypatch.setattr(delimited, "LARGE_FROM", threshold)
         try:
             grid, _ = delimited.read_delimited(data, "", TableFile(file="any"), any)
             return [column.texts().tolist() for column in grid]

@@ -128,7 +128,7 @@ def no_parser(monkeypatch):
     def reached(*arguments):
         pytest.fail("The parser was reached.")
 
-    monkeypatch.setattr(delimited, "_read_regular", reached)
+    monkeypatch.setattr(delimited, "read_regular", reached)
     monkeypatch.setattr(delimited, "grid_of_rows", reached)
 
 

@@ -18,12 +18,14 @@ from flowmatch.scenario.market import rankings
 from flowmatch.scenario.market.attributes import with_attributes
 from flowmatch.scenario.market.inline_tables import inline_ranking
 from flowmatch.scenario.market.programmes import by_programme, grade_heading
+from flowmatch.scenario.market.read_ahead import ReadAhead
 from flowmatch.scenario.market.rosters import Members, members_in_file, members_inline, schools_named_in
 from flowmatch.scenario.market.totals import without_totals
 from flowmatch.scenario.schema import MarketSettings
 from flowmatch.scenario.validation import validate
 from flowmatch.tables.formats import preflib
 from flowmatch.tables.formats.encodings import utf8
+from flowmatch.tables.identifiers import Roster
 from flowmatch.tables.layouts import PREFERENCES, PRIORITIES, Ranking, Side, read_ranking
 from flowmatch.tables.reading import Reading, quoted
 from flowmatch.tables.settings import TABLES, RankingFile, TableFile
@@ -31,6 +33,7 @@ from flowmatch.tables.settings import TABLES, RankingFile, TableFile
 F = TypeVar("F", bound=TableFile)
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".ods", ".parquet")
+_OF_TEXT = (".csv", ".tsv", ".txt")
 #: The settings that only one layout has.
 _OWN_SETTINGS = {"rows": "matrix", "separator": "cell", "categories": "preflib"}
 
@@ -80,11 +83,16 @@ def read_market(section: Node, reading: Reading) -> Market:
     with reading.gathering():
         if "schools" in tables:
             schools = _members(tables["schools"], "school", reading, grade_heading(section))
+    ahead = {
+        side: _read_ahead(tables[side.table], side, schools)
+        for side in (PREFERENCES, PRIORITIES)
+        if side.table in tables
+    }
     with reading.gathering():
         students = _members(tables["students"], "student", reading) if "students" in tables else None
     with reading.gathering():
         if "preferences" in tables:
-            preferences = _ranking(tables["preferences"], PREFERENCES, schools, reading)
+            preferences = ahead[PREFERENCES].ranking(schools.roster if schools else None, reading)
             if "schools" not in tables:
                 schools = schools_named_in(preferences, reading)
     if schools and preferences:
@@ -103,7 +111,7 @@ def read_market(section: Node, reading: Reading) -> Market:
     del preferences  # Large tables are let go of one by one.
     with reading.gathering():
         if (node := tables.get("priorities")) and node.value != {}:
-            priorities = _ranking(node, PRIORITIES, schools, reading)
+            priorities = ahead[PRIORITIES].ranking(schools.roster if schools else None, reading)
     if schools and lists and priorities:
         order = rankings.index_priorities(priorities, roster, schools.roster, reading)
     reading.raise_problems()
@@ -130,7 +138,7 @@ def _other_names(tables: dict[str, Node], schools: Members, students: Members | 
         yield from (part for text in column.values for part in text.split(";"))
     if (node := tables.get("priorities")) and not isinstance(node.value, list):
         with suppress(InputError):
-            yield from _ranking(node, PRIORITIES, schools, Reading()).owner.values
+            yield from _ranking(node, PRIORITIES, schools.roster, Reading()).owner.values
 
 
 def _open(table: Node, name: str, kind: type[F], reading: Reading) -> tuple[bytes, str, F] | None:
@@ -198,7 +206,15 @@ def _members(table: Node, kind: str, reading: Reading, grade: str | None = None)
     return members_in_file(*opened, kind, reading, grade) if opened else members_inline(table, kind, reading)
 
 
-def _ranking(table: Node, side: Side, schools: Members | None, reading: Reading) -> Ranking:
+def _read_ahead(table: Node, side: Side, schools: Members | None) -> ReadAhead:
+    """Only text is begun at once: a kernel reads it, and lets other threads run meanwhile."""
+    ahead = ReadAhead(partial(_ranking, table, side))
+    if schools and (file := _file_node(table)) and file.value.lower().endswith(_OF_TEXT):
+        ahead.begin(schools.roster)
+    return ahead
+
+
+def _ranking(table: Node, side: Side, schools: Roster | None, reading: Reading) -> Ranking:
     opened = _open(table, side.table, RankingFile, reading)
     if opened is None:
         return inline_ranking(table, side, reading)
@@ -207,4 +223,4 @@ def _ranking(table: Node, side: Side, schools: Members | None, reading: Reading)
         text = utf8(data, label, spec.encoding, reading).decode()
         ranking, reading.tables[side.table] = preflib.read_preflib(text, label, spec, reading)
         return ranking
-    return read_ranking(data, label, spec, side, schools.roster if schools else None, reading)
+    return read_ranking(data, label, spec, side, schools, reading)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowmatch.arrays import Texts
+from flowmatch.arrays import Texts, read_only
 from flowmatch.market.build import Tables
 from flowmatch.market.values import Style, Values
 from flowmatch.notes import guarded, private
@@ -52,4 +52,7 @@ def _note_thousands(members: Members, reading: Reading) -> None:
 def _texts(members: Members) -> dict[str, Texts]:
     """Those who joined the roster from another table have empty attributes."""
     count = max([len(members.roster), *map(len, members.columns.values())])
-    return {name: np.append(one.texts(), [""] * (count - len(one))) for name, one in members.columns.items()}
+    return {
+        name: read_only(np.append(one.texts(), [""] * (count - len(one))))
+        for name, one in members.columns.items()
+    }

@@ -1,9 +1,8 @@
-"""CSV and TSV. Python's reader defines what a file means; polars reads large regular ones faster."""
+"""CSV and TSV. Python's reader defines what a file means; large regular ones have a faster way."""
 
 import csv
 import io
 import re
-import sys
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,12 +13,13 @@ import numpy as np
 from flowmatch import limits
 from flowmatch.errors import InputError
 from flowmatch.tables.formats.entry_limit import refuse_too_many
-from flowmatch.tables.grid import Grid, check_size, column_of_series, grid_of_rows
+from flowmatch.tables.formats.regular import read_regular
+from flowmatch.tables.grid import Grid, check_size, grid_of_rows
 from flowmatch.tables.headings import IsHeader
 from flowmatch.tables.settings import RankingFile, TableFile
 
-#: From this many bytes on, polars repays the time that it takes to import.
-POLARS_FROM = 1_500_000
+#: From this many bytes on, a kernel repays loading numba, which a market of that size needs anyway.
+LARGE_FROM = 1_500_000
 
 _DELIMITERS = "\t;,|"
 _SAMPLE_BYTES, _SAMPLE_ROWS = 500_000, 200
@@ -41,9 +41,9 @@ def read_delimited(data: bytes, label: str, spec: TableFile, is_header: IsHeader
     width = max(map(len, head), default=0)
     if isinstance(spec, RankingFile):
         refuse_too_many(data, label, delimiter, spec, head, is_header, lines)
-    if len(data) >= POLARS_FROM // (10 if "polars" in sys.modules else 1):
+    if len(data) >= LARGE_FROM:
         check_size(label, lines, width, limits.MAX_CELLS)
-        if grid := _read_regular(data, delimiter, width, lines):
+        if grid := read_regular(data, delimiter, width, lines):
             return grid, delimiter
     if b'" ' in data:  # Spaces after a closing quote mean nothing, but a strict reader refuses them.
         data = re.sub(rb'(?<!")" +(?=%s|\n|$)' % re.escape(delimiter.encode()), b'"', data)
@@ -85,27 +85,3 @@ def _rows(data: bytes, label: str, delimiter: str) -> Iterator[list[str]]:
             f"{label}, line {line}: a cell does not end ({error}). Look for a stray quotation mark; inside "
             'a quoted cell it is written "".'
         ) from None
-
-
-def _read_regular(data: bytes, delimiter: str, width: int, lines: int) -> Grid | None:
-    """The grid if each line is one row and no cell holds a quote; only then must both readers agree."""
-    import polars as pl
-
-    if not 0 < width <= lines or delimiter == " ":  # polars is slow on more columns than rows.
-        return None
-    first = data[: max(data.find(b"\n"), 0)]
-    if missing := width - len(next(iter(_first_rows(first.decode(), delimiter)), [""])):
-        data = first + delimiter.encode() * missing + data[len(first) :]  # polars sizes by the first row.
-    try:
-        frame = pl.read_csv(data, has_header=False, separator=delimiter, infer_schema=False)
-    except pl.exceptions.PolarsError:
-        return None
-    if frame.shape != (lines, width):
-        return None
-    if b'"' in data:
-        # Every quote must open or close a whole cell that holds no other.
-        edge = re.escape(delimiter)
-        pattern = rf'(?m)^(?:"[^"\n]*"|[^"\n{edge}]*)(?:{edge}(?:"[^"\n]*"|[^"\n{edge}]*))*$'
-        if not pl.Series([data.decode()]).str.split("\n").explode().str.contains(pattern).all():
-            return None
-    return [column_of_series(frame.drop_in_place(name)) for name in frame.columns]

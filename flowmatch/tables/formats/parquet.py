@@ -4,18 +4,22 @@ import io
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from flowmatch import limits
 from flowmatch.market.values import unreadable
+from flowmatch.tables import coding
 from flowmatch.tables.column import Column
 from flowmatch.tables.formats.entry_limit import check_entries
 from flowmatch.tables.formats.sheets import shown
-from flowmatch.tables.grid import Grid, check_size, column_of_series, refusing_damage
+from flowmatch.tables.grid import Grid, check_size, refusing_damage
 from flowmatch.tables.settings import RankingFile, TableFile
 
 if TYPE_CHECKING:
     import polars as pl
 
 _FEW_COLUMNS = 100
+_BLOCK = 1 << 15  # Rows.
 
 
 def is_parquet(data: bytes) -> bool:
@@ -39,11 +43,21 @@ def read_parquet(data: bytes, label: str, spec: TableFile) -> Grid:
         grid: Grid = []
         for at, name in enumerate(types):
             texts = _texts(whole[at] if whole else scan.select(pl.nth(at)).collect().to_series())
-            if rows < len(types):  # Too short to repay what polars spends on each call.
+            if rows < len(types) or rows * len(types) < coding.MANY:  # Too small to repay the kernel.
                 grid.append(Column.of([name, *(text or "" for text in texts.to_list())]))
             else:
-                grid.append(Column.joined([Column.of([name]), column_of_series(texts)]))
+                grid.append(column_of_series(pl.Series([name]).append(texts)))
         return grid
+
+
+def column_of_series(texts: "pl.Series") -> Column:
+    """The values come in the order of their first rows, as they do in `grid_of_rows`."""
+    texts = texts.fill_null("")
+    coder, codes = coding.Coder(), np.empty(len(texts), np.int32)
+    blocks = (slice(at, at + _BLOCK) for at in range(0, len(texts), _BLOCK))
+    if all(coder.add_joined(texts[rows].str.join("\0").item(), codes[rows]) for rows in blocks):
+        return Column(codes, coder.texts())
+    return Column.of(texts.to_list())
 
 
 def _texts(cells: "pl.Series") -> "pl.Series":
