@@ -11,9 +11,8 @@ import numpy as np
 from benchmarks.common import command, print_table, timed
 from flowmatch import load
 from flowmatch.api.solving import solve
-from flowmatch.market.lottery import Lottery
+from flowmatch.market.lottery import SEED_STEP, Lottery
 from flowmatch.market.market import Market
-from flowmatch.study.execution.draws import SEED_STEP
 
 LONG_SECONDS = 65  # The study that one job and two jobs both run takes one job about this long.
 

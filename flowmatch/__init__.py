@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from flowmatch.api.loading import models as models
     from flowmatch.api.loading import read_matching as read_matching
     from flowmatch.api.loading import schema as schema
+    from flowmatch.api.offers.files import write_waitlists as write_waitlists
+    from flowmatch.api.offers.letters import letter as letter
+    from flowmatch.api.offers.letters import write_letters as write_letters
     from flowmatch.api.offers.rounds import reassign as reassign
     from flowmatch.api.offers.rounds import waitlist as waitlist
     from flowmatch.api.policy_audit import audit as audit
@@ -55,6 +58,8 @@ _EXPORTS = {
     "api.comparing": "DisagreementError compare",
     "api.generating": "generate_district",
     "api.loading": "load models read_matching schema",
+    "api.offers.files": "write_waitlists",
+    "api.offers.letters": "letter write_letters",
     "api.offers.rounds": "reassign waitlist",
     "api.policy_audit": "audit",
     "api.saving": "load_result save write_workbook",

@@ -40,7 +40,7 @@ LAZY = {
     ("flowmatch.cli.delivery", "flowmatch.report.helper"): "Only --out needs the renderer started.",
     ("flowmatch.cli.enumerate", "flowmatch.api.saving"): "Only --out needs the workbook and the writers.",
     ("flowmatch.cli.stabilize", "flowmatch.api.saving"): "Only --out needs the workbook and the writers.",
-    ("flowmatch.cli.explain", "flowmatch.api.saving"): "Only a result folder needs it, with the HTML page.",
+    ("flowmatch.cli.waitlist", "flowmatch.api.offers.files"): "Only --out needs the workbook's writer.",
     ("flowmatch.cli.options", "flowmatch.api.loading"): "--help and --version need no numpy or pydantic.",
     ("flowmatch.cli.options", "flowmatch.storage.manifest"): "--help and --version read no folder.",
     ("flowmatch.cli.options", "flowmatch.storage.reading"): "Only an input in a result folder needs it.",

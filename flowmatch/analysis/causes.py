@@ -6,21 +6,23 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from flowmatch.analysis.evidence import Evidence
+from flowmatch.analysis.offers.admitted import Contrast
 from flowmatch.arrays import Bools, Ints
 from flowmatch.clock import Clock, OutOfTimeError
 from flowmatch.errors import dotted
-from flowmatch.market.audit import Audit
-from flowmatch.market.lottery import Lottery
+from flowmatch.market.lottery import TICKET_BITS
 from flowmatch.mechanisms.boston import rounds
 from flowmatch.model.constraints import Constraint
-from flowmatch.model.mechanism import Mechanism, without_seats
+from flowmatch.model.constraints.placements import Fix, Forbid
+from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.network import FlowRules, Network
 from flowmatch.model.objectives import LotteryRank
 from flowmatch.model.problem import Problem, Solution
+from flowmatch.notes import guarded
 from flowmatch.optimize.routes.flow import solve_flow
 from flowmatch.optimize.run import Run
-from flowmatch.optimize.solve import UNPROVED_BASELINE, pose, solve
-from flowmatch.results.result import Result
+from flowmatch.optimize.solve import UNPROVED_BASELINE, pose
 from flowmatch.solvers import get_solver
 from flowmatch.solvers.optima import Optima, find_optima
 from flowmatch.solvers.settings import SolverSettings
@@ -38,6 +40,8 @@ class Finding(NamedTuple):
     cause: Cause
     text: str
     rules: tuple[str, ...] = ()
+    #: The same rules in words that name no other student.
+    wordings: tuple[str, ...] = ()
 
 
 _UNTRIED = Finding("objective", "The matching was chosen for all students together, and gives no seat there.")
@@ -45,61 +49,85 @@ _OUT_OF_TIME = Finding("objective", f"{_UNTRIED.text} The time limit left no tim
 
 
 class Case:
-    """One student in one result."""
+    """One student in one result. If it is `quick`, no other matching is tried, and so no price is named."""
 
-    def __init__(self, result: Result, audit: Audit, student: int, clock: Clock) -> None:
-        self.result, self.audit, self.student = result, audit, student
-        self.clock = clock
-        self.market, self.name = result.market, result.market.students[student]
+    def __init__(self, evidence: Evidence, student: int, clock: Clock, *, quick: bool = False) -> None:
+        self.evidence, self.result, self.audit, self.student = (
+            evidence,
+            evidence.result,
+            evidence.audit,
+            student,
+        )
+        self.clock, self.quick = clock, quick
+        self.market, self.name = evidence.market, evidence.market.students[student]
+        #: By school: the student's option in the queues, for each better school that could take them.
+        self.wanted = evidence.wanted(student)
         pairs = len(self.market.students) * self.market.nowhere
         self._trials = _MOST_WORK // (pairs if self.market.open_ended else len(self.market.listed))
 
     def tier(self, school: int) -> int | None:
-        """The student's 0-based priority tier at a school; None if it will not take them."""
-        pair, priorities = (np.array([self.student]), np.array([school])), self.market.priorities
-        if self.market.ranked_only and not priorities.ranks(*pair)[0]:
-            return None
-        return int(priorities.tiers(*pair)[0])
+        """The student's 0-based priority tier at a better school; None if it will not take them."""
+        return int(self.evidence.queues.options.tier[self.wanted[school]]) if school in self.wanted else None
+
+    def contrasts(self, school: int) -> list[Contrast]:
+        return self.evidence.admitted.contrasts(self.wanted[school]) if school in self.wanted else []
 
     @cached_property
     def before_twins(self) -> "Case | None":
-        """The same student before twins joined one another. Nobody was moved down by that."""
-        result, design = self.result, self.result.model
-        if result.route == "audit" or not (isinstance(design, Mechanism) and design.twins):
-            return None
-        market, design = result.as_run[0], without_seats(design)
-        plain = solve(market, design.model_copy(update={"twins": None}), seed=result.seed)
-        if plain.audit is None:
-            raise KeyboardInterrupt  # Nothing else leaves a mechanism without a matching.
-        return Case(plain, plain.audit, self.student, self.clock)
+        """The same student before twins joined one another."""
+        before = self.evidence.before_twins
+        return Case(before, self.student, self.clock, quick=self.quick) if before else None
+
+    @cached_property
+    def first_round(self) -> "Case":
+        standing = self.evidence.standing
+        if standing.first is self.result:
+            return self
+        student = int(standing.in_first_round[self.student])
+        return Case(Evidence.of(standing.first), student, self.clock, quick=self.quick)
 
     def judge(self, school: int) -> Finding:
-        seats, load = self.market.capacity[school], self.audit.matching.load[school]
-        tier, design = self.tier(school), self.result.model
-        if tier is None:
+        seats, load = self.market.capacity[school], self.evidence.queues.offers.matching.load[school]
+        if (tier := self.tier(school)) is None:
             return Finding(
                 "ineligible", f"It takes only students whom it ranks, and does not rank {self.name}."
             )
         if seats == 0:
             by_hand = self.market.district.preplaced_load(self.market.nowhere)[school]
             return Finding("no_seats", "Its seats were all given by hand." if by_hand else "It has no seats.")
-        if self.result.route == "audit":
-            finding = Finding("objective", "The matching was made elsewhere, for reasons that are not known.")
-        elif isinstance(design, Mechanism):
-            finding = self._by_mechanism(design, school, tier)
-        else:
-            try:
-                finding = self._by_model(school, tier)
-            except OutOfTimeError:
-                finding = _OUT_OF_TIME
+        finding = self._in_later_round(school, tier) if self.result.first_round else self._cause(school, tier)
         state = f"It {'is full' if load >= seats else 'has room'} ({load:,} of {seats:,})."
         price = 0 if self.result.prices is None else self.result.prices[school]
         if price and finding.cause == "price":
             state += f" Its seat price is {price:,.10g}: one more seat there would gain that much."
         return finding._replace(text=f"{state} {finding.text}")
 
+    def _cause(self, school: int, tier: int) -> Finding:
+        if self.result.route == "audit":
+            return Finding("objective", "The matching was made elsewhere, for reasons that are not known.")
+        if isinstance(self.result.model, Mechanism):
+            return self._by_mechanism(self.result.model, school, tier)
+        try:
+            return self._by_model(school, tier)
+        except OutOfTimeError:
+            return _OUT_OF_TIME
+
+    def _in_later_round(self, school: int, tier: int) -> Finding:
+        """Nobody has moved down, so the student wanted the school in the first round too."""
+        if found := self._by_constraint(school, tier) or self._in_turn(school, tier):
+            return found
+        if not self.first_round.market.capacity[school]:
+            found = Finding("no_seats", "In the first round it had no seats to offer.")
+        else:
+            found = self.first_round._cause(school, tier)
+            found = found._replace(text=f"In the first round: {found.text}")
+        return found._replace(text=f"{found.text} No seat that came free since has reached {self.name}.")
+
     @cached_property
     def _posed(self) -> Problem:
+        return self.evidence.once("posed", self._pose)
+
+    def _pose(self) -> Problem:
         result, settings = self.result, SolverSettings().within(self.clock)
         problem = pose(*result.as_run, settings, result.seed, self.clock)
         if UNPROVED_BASELINE in problem.notes:
@@ -110,54 +138,52 @@ class Case:
     def _problem(self) -> Problem:
         """The problem with only the objectives that the user declared."""
         declared = tuple(one for one in self._posed.objectives if not isinstance(one, LotteryRank))
-        return replace(self._posed, objectives=declared)
-
-    @cached_property
-    def _lottery(self) -> Lottery:
-        return Lottery(self.market, self.result.seed, self.result.model.lottery or "single")
+        return self.evidence.once("problem", lambda: replace(self._posed, objectives=declared))
 
     @cached_property
     def _choice(self) -> Ints:
-        return self._problem.options.choice(self.audit.matching.school)
+        return self.evidence.once("choice", lambda: self._problem.options.choice(self.audit.matching.school))
 
     def _option(self, school: int) -> int:
         options = self._problem.options
         begin, end = options.start[self.student : self.student + 2]
         return int(begin + np.argmax(options.school[begin:end] == school))
 
+    def _is_full(self, school: int) -> bool:
+        return bool(self.audit.matching.load[school] >= self.market.capacity[school])
+
+    def _rivals(self, school: int) -> Ints:
+        """The students at a school who have no guarantee there."""
+        held, current = self.evidence.holders(school), self.market.district.current
+        return held if current is None else held[current[held] != school]
+
     def _by_mechanism(self, design: Mechanism, school: int, tier: int) -> Finding:
-        held = self.audit.matching.school == school
+        evidence = self.evidence
         if before := self.before_twins:
             if not before.market.capacity[school]:
                 return Finding("no_seats", "It had no seats but those added for twins.")
             found = before._by_mechanism(design, school, tier)
-            if np.array_equal(held, before.audit.matching.school == school):
+            if np.array_equal(evidence.holders(school), before.evidence.holders(school)):
                 return found
             later = (
                 "That was before twins joined each other. A seat that one left went down the waiting list."
             )
             return found._replace(text=f"{found.text} {later}")
-        if by_constraint := self._by_constraint(school):
+        if by_constraint := self._by_constraint(school, tier):
             return by_constraint
-        current = self.market.district.current
-        staying = held & (False if current is None else current == school)
-        if staying.any() and np.array_equal(staying, held):
+        rivals = evidence.once(("rivals", school), lambda: self._rivals(school))
+        staying = len(evidence.holders(school)) - len(rivals)
+        if staying and not len(rivals):
             return Finding("cutoff", "Its seats were all kept by students who are guaranteed them.")
-        kept = f" Guarantees keep {staying.sum():,} of its seats." * bool(staying.any())
+        kept = f" Guarantees keep {staying:,} of its seats." * bool(staying)
         if design.mechanism in ("rsd", "boston"):
-            rivals = held & ~staying
-            found = (
-                self._by_turn(rivals) if design.mechanism == "rsd" else self._by_round(school, tier, rivals)
-            )
+            is_rsd = design.mechanism == "rsd"
+            found = self._by_turn(school, rivals) if is_rsd else self._by_round(school, tier, rivals)
             return found._replace(text=found.text + kept)
         if design.mechanism == "ttc":
             return Finding("trade", f"Its seats were all traded away before {self.name} was in a cycle.")
-        if by_order := self._by_order(school, tier):
-            return by_order
-        if design.reserves:
-            return Finding(
-                "reserve", f"In each class of seats, reserved or open, others came before {self.name}."
-            )
+        if found_in_turn := self._in_turn(school, tier):
+            return found_in_turn
         if design.mechanism == "eadam":
             return Finding(
                 "consent", f"{self.name} consented to waive a priority that could not have won them a seat."
@@ -166,70 +192,97 @@ class Case:
             "trade", f"A student of the same priority traded into it, and {self.name} was in no such trade."
         )
 
-    def _by_turn(self, rivals: Bools) -> Finding:
-        turn = self._lottery.position + 1
-        last, own = turn[rivals].max(), turn[self.student]
+    def _by_turn(self, school: int, rivals: Ints) -> Finding:
+        turn = self.evidence.standing.lottery.position
+        last, own = (
+            self.evidence.once(("turn", school), lambda: turn[rivals].max()) + 1,
+            turn[self.student] + 1,
+        )
         if last > own:
             text = "A student with a later turn got a seat there by giving up their guaranteed one."
             return Finding("trade", text)
         text = f"Its last seat went at turn {last:,} of the lottery; {self.name} had turn {own:,}."
         return Finding("lottery", text)
 
-    def _by_round(self, school: int, tier: int, rivals: Bools) -> Finding:
-        step = rounds(self.market, self._problem.options) + 1
-        own, last = step[self._option(school)], step[self._choice[rivals]].max()
+    def _by_round(self, school: int, tier: int, rivals: Ints) -> Finding:
+        options, option = self._problem.options, self._option(school)
+        step = self.evidence.once("rounds", lambda: rounds(self.market, options) + 1)
+
+        def last_round() -> tuple[int, int, int]:
+            """The round in which the school filled, and the lowest standing and tier that it then took."""
+            taken = self._choice[rivals]
+            taken = taken[step[taken] == step[taken].max()]
+            return step[taken[0]], options.priority[taken].max(), options.tier[taken].max()
+
+        own, (last, priority, cutoff) = step[option], self.evidence.once(("round", school), last_round)
         if last < own:
             return Finding("round", f"It filled in round {last}, and {self.name} applied in round {own}.")
-        priority, rivals = self._problem.options.priority, rivals & (step[self._choice] == last)
         opening = f"{self.name} applied in round {own}, when its last seats went to students with"
-        if (
-            self.result.model.reserves
-            and priority[self._choice[rivals]].max() > priority[self._option(school)]
-        ):
+        if self.result.model.reserves and priority > options.priority[option]:
             return Finding("reserve", f"{opening} a reserved seat, or ahead of them in its order.")
-        if tier > self.audit.tier[rivals].max():
+        if tier > cutoff:
             return Finding("cutoff", f"{opening} a higher priority.")
         return Finding("lottery", f"{opening} a higher priority, or the same and a luckier ticket.")
 
-    def _by_constraint(self, school: int) -> Finding | None:
-        """A ban of the mechanism's, or a limit that binds where the school's own seats do not."""
-        if not any(rule.is_listed for rule in self.result.model.rules()):
+    def _by_constraint(self, school: int, tier: int) -> Finding | None:
+        """A ban, or a limit that binds where the school's own seats do not."""
+        if banning := self.evidence.bans.get(self.wanted[school]):
+            return self._ruled_out("A rule of the model forbids it", banning)
+        limits = self.evidence.places.limits(self.wanted[school], seat_freed=False)
+        if not limits or self._in_turn(school, tier):
             return None
-        option = self._option(school)
-        if banning := [rule for rule, allowed in self._allowed if not allowed[option]]:
-            return _ruled_out("A rule of the model forbids it", banning)
-        full = self.audit.matching.load[school] >= self.market.capacity[school]
-        if full and self._by_order(school, self.tier(school) or 0):
+        if isinstance(self.result.model, Mechanism):
+            return self._ruled_out(
+                f"Students who came before {self.name} took all the seats that a limit allows", limits
+            )
+        return self._ruled_out(f"To move {self.name} there would break a rule", limits)
+
+    def _in_turn(self, school: int, tier: int) -> Finding | None:
+        """The cause, if the school is full of students who come first for the seats that they hold."""
+        if not (self.evidence.goes_by_order and self._is_full(school)):
             return None
-        trial = Solution(self._problem, self._swapped(option, full=False))
-        broken = [rule for rule in self._problem.constraints if rule.is_listed and rule.check(trial)]
-        opening = f"Students who came before {self.name} took all the seats that a limit allows"
-        return _ruled_out(opening, broken) if broken else None
+        if by_order := self._by_order(school, tier):
+            return by_order
+        if self.result.model.reserves and all(one.ahead_by for one in self.contrasts(school)):
+            return Finding(
+                "reserve", f"In each class of seats, reserved or open, others came before {self.name}."
+            )
+        return None
 
     def _by_order(self, school: int, tier: int) -> Finding | None:
-        """The cause, if all whom a school holds come before the student, by priority and then by lottery."""
-        cutoff = self.audit.cutoff[school]
-        if tier > cutoff:
-            return Finding("cutoff", f"{self.name} does not clear its cutoff.")
-        if tier < cutoff or self.result.model.lottery is None:
+        """The cause, if all whom a school admitted come first, by priority and then by lottery."""
+        queues, contrasts = self.evidence.queues, self.contrasts(school)
+        if not contrasts:
             return None
-        rivals = np.flatnonzero((self.audit.matching.school == school) & (self.audit.tier == cutoff))
-        tickets = self._lottery.tickets(np.append(rivals, self.student), np.full(len(rivals) + 1, school))
-        if tickets[-1] < tickets.max():
+
+        def lowest() -> int:
+            held = self.evidence.holders(school)
+            held = held[~self.evidence.admitted.joined[held]]
+            return int(queues.options.priority[queues.seats.origin[queues.held[held]]].max())
+
+        own, last = (
+            queues.options.priority[self.wanted[school]],
+            self.evidence.once(("lowest", school), lowest),
+        )
+        if own >> TICKET_BITS > last >> TICKET_BITS:
+            return Finding("cutoff", f"{self.name} does not clear its cutoff.")
+        # A tie with the holder of a seat that is reserved for others is not what kept the student out.
+        if own < last or not any(one.ahead_by == "ticket" for one in contrasts):
             return None
         return Finding(
             "lottery", f"{self.name} ties with its last admitted, and the lottery went against {self.name}."
         )
 
     def _by_model(self, school: int, tier: int) -> Finding:
-        if not self.result.objectives or not self._trials:
+        if not self.result.objectives:
             return _UNTRIED
-        problem, option = self._problem, self._option(school)
+        if self.quick or not self._trials:
+            return self._by_constraint(school, tier) or self._in_turn(school, tier) or _UNTRIED
+        problem, option, full = self._problem, self._option(school), self._is_full(school)
         if banning := [rule for rule, allowed in self._allowed if not allowed[option]]:
-            return _ruled_out("A rule of the model forbids it", banning)
-        full = self.audit.matching.load[school] >= self.market.capacity[school]
-        if full and problem.budget == 0 and (by_order := self._by_order(school, tier)):
-            return by_order
+            return self._ruled_out("A rule of the model forbids it", banning)
+        if in_turn := self._in_turn(school, tier):
+            return in_turn
         self._trials -= 1
         trial = Solution(problem, self._swapped(option, full))
         move = (
@@ -238,7 +291,7 @@ class Case:
             else f"To move {self.name} there"
         )
         broken = [rule for rule in problem.constraints if rule.check(trial)]
-        by_rules = _ruled_out(f"{move} would break a rule", broken) if broken else None
+        by_rules = self._ruled_out(f"{move} would break a rule", broken) if broken else None
         is_flow = problem.network_objectives and not problem.needs_rows
         if not (is_flow and self._network and self.result.status == "optimal"):
             return by_rules or self._by_move(trial, move)
@@ -259,6 +312,9 @@ class Case:
 
     @cached_property
     def _allowed(self) -> list[tuple[Constraint, Bools]]:
+        return self.evidence.once("allowed", self._left_open)
+
+    def _left_open(self) -> list[tuple[Constraint, Bools]]:
         """Each rule, with the options that it leaves open."""
         problem, found = self._problem, []
         for rule in problem.constraints:
@@ -268,11 +324,11 @@ class Case:
 
     @cached_property
     def _network(self) -> Network | None:
-        return self._problem.flow_rules().network()
+        return self.evidence.once("network", lambda: self._problem.flow_rules().network())
 
     @cached_property
     def _values(self) -> tuple[int, ...]:
-        return Solution(self._problem, self._choice).values
+        return self.evidence.once("values", lambda: Solution(self._problem, self._choice).values)
 
     def _swapped(self, option: int, full: bool) -> Ints:
         """The student takes the option. If need be its last admitted leaves, for their best empty seat."""
@@ -345,6 +401,19 @@ class Case:
                 return f"raise the {_words(first.label)} by {first.shown(self._problem, value - own):,.10g}"
         return None
 
+    def _ruled_out(self, opening: str, rules: list[Constraint]) -> Finding:
+        """The text names no other student, as a rule's own words and key might."""
+        words = {_in_words(rule, self.evidence, self.name): dotted(rule.path[:3]) for rule in rules}
+        named = "; ".join(f"{text} ({key})" for text, key in words.items())
+        return Finding("rule", f"{opening}: {named}.", tuple(map(_key, rules)), tuple(words))
+
+
+def _in_words(rule: Constraint, evidence: Evidence, student: str) -> str:
+    """A rule as one student may be told it."""
+    wording = evidence.once(rule.path, lambda: guarded(rule.wording(evidence.market), rule.key))
+    is_own = isinstance(rule, Fix | Forbid) and rule.value[0] == [student]
+    return str(wording if is_own else wording.public).rstrip(".")
+
 
 def _words(objective: str) -> str:
     if objective == "distance":
@@ -355,8 +424,3 @@ def _words(objective: str) -> str:
 
 def _key(rule: Constraint) -> str:
     return dotted(rule.path)
-
-
-def _ruled_out(opening: str, rules: list[Constraint]) -> Finding:
-    named = "; ".join(f"{rule.text.rstrip('.')} ({_key(rule)})" for rule in rules)
-    return Finding("rule", f"{opening}: {named}.", tuple(map(_key, rules)))

@@ -1,25 +1,30 @@
-"""Why one student has their school, and not each better one."""
+"""Why a student has their school, and not each better one."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from flowmatch.analysis.causes import Case, Cause
-from flowmatch.analysis.submitted_lists import as_submitted
+from flowmatch.analysis.causes import Case, Finding
+from flowmatch.analysis.evidence import Evidence
+from flowmatch.analysis.explanation import Explanation, Footing, LastAdmitted, Reason
+from flowmatch.analysis.offers.admitted import Contrast
+from flowmatch.analysis.offers.chances import Chance, Chances
+from flowmatch.analysis.offers.queues import OPEN
+from flowmatch.analysis.offers.standing import Ticket
 from flowmatch.clock import Clock, OnProgress, Progress
-from flowmatch.errors import InputError, did_you_mean
+from flowmatch.errors import InputError
 from flowmatch.market.audit import Audit
 from flowmatch.market.build import as_text
 from flowmatch.market.district.district import NONE
-from flowmatch.market.district.steps import sibling_pairs
+from flowmatch.market.district.steps import deciding_step, sibling_pairs
 from flowmatch.market.market import Market
-from flowmatch.model.constraints.district import twin_sets
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.problem import rules_in
-from flowmatch.results.result import FORMAT, Result
-from flowmatch.words import joined
+from flowmatch.results.result import Result
+from flowmatch.solvers.settings import SolverSettings
+from flowmatch.words import counted, joined
 
 _PRINCIPLES = {
     "da": "Deferred acceptance gives each student their best school whose cutoff they clear.",
@@ -29,184 +34,326 @@ _PRINCIPLES = {
     "boston": "The Boston mechanism gives seats for good: to first choices, then to second ones, and so on.",
     "rsd": "In lottery order, each student took their best school that still had a seat.",
 }
+_ABSENT: dict[Footing, str] = {
+    "withdrawn": "is withdrawn (market.withdrawn), and took no part",
+    "declined": "declined after the offers, and has left",
+    "removed": "is among those whom market.demand takes out, and took no part",
+}
+_NO_LISTS = "There are no waiting lists, since model.constraints.together moves whole families only."
+_AT_ONCE = 2000  # Students whose priorities and tickets are looked up together.
 
-
-@dataclass(frozen=True)
-class Reason:
-    """Why a student is not at a school that they prefer. Ranks and priorities count from 1."""
-
-    school: str
-    rank: int
-    cause: Cause
-    text: str
-    capacity: int
-    enrolled: int
-    #: The student's priority tier there (None if ineligible), and the lowest that the school holds.
-    priority: int | None
-    cutoff: int | None
-    violated: bool
-    #: How far one more seat would lower the first objective, if the model is a plain flow.
-    seat_price: float | None
-    #: The keys of the model's rules that the text says would be broken.
-    rules: tuple[str, ...] = ()
-    #: The name of the first priority on which the student and the school's last admitted differ.
-    decided_by: str | None = None
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Explanation:
-    """One student's outcome in plain words, which `print` shows, and the facts behind them."""
-
-    result: Result
-    student: str
-    school: str | None
-    rank: int | None
-    outcome: str
-    better: tuple[Reason, ...]
-    verdict: str
-
-    @property
-    def violated(self) -> bool:
-        """Whether the student's priority is violated at some school."""
-        return any(reason.violated for reason in self.better)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The explanation as `--json` prints it."""
-        return {
-            "format": FORMAT,
-            **vars(self),
-            "violated": self.violated,
-            "better": [vars(reason) | {"rules": list(reason.rules)} for reason in self.better],
-            "result": self.result.to_dict(assignment=False),
-        }
-
-    def __str__(self) -> str:
-        reasons = (f"{reason.school} (choice {reason.rank}): {reason.text}" for reason in self.better)
-        return "\n".join([self.outcome, *reasons, self.verdict])
-
-    def __repr__(self) -> str:
-        return f"<Explanation: {self.outcome}>"
-
-
-def find_student(market: Market, student: Any) -> int | None:
-    """None for a student who is withdrawn or placed by hand."""
-    name = as_text(student)
-    if name not in market.everyone:
-        raise InputError(f'There is no student "{name}".{did_you_mean(name, sorted(market.everyone))}')
-    return market.student_index.get(name)
+#: By a student and a school: their priorities there by name, and their ticket.
+Standings = dict[tuple[int, int], tuple[str, Ticket | None]]
 
 
 def explain(
-    result: Result, student: Any, progress: OnProgress | None = None, clock: Clock | None = None
+    result: Result,
+    student: Any,
+    progress: OnProgress | None = None,
+    clock: Clock | None = None,
+    *,
+    draws: int | None = 0,
 ) -> Explanation:
     """Explains a student's place in a result. Once the clock has run out, no model is solved again."""
-    market, audit, at = result.market, result.audit, find_student(result.market, student)
-    if audit is None:
-        raise InputError(f"There is no matching to explain: the result is {result.status}.")
-    if at is None:
-        return _of_absent(result, as_text(student))
-    case, better, reasons = Case(result, audit, at, clock or Clock()), _better_schools(audit, at), []
+    return next(explain_all(result, [as_text(student)], progress, clock, draws=draws))
+
+
+def explain_all(
+    result: Result,
+    students: Sequence[str],
+    progress: OnProgress | None = None,
+    clock: Clock | None = None,
+    *,
+    draws: int | None,
+    settings: SolverSettings | None = None,
+    quick: bool = False,
+) -> Iterator[Explanation]:
+    """Explains each of these students. If `quick`, the work for one does not grow with the market.
+
+    `draws` is the number of other lotteries that chances come from; None is as many as suit the market.
+    """
+    if draws is not None and draws < 0:
+        raise InputError(f"The number of draws is {draws}. Give 0 for no chances, or more.")
+    evidence, clock, names = Evidence.of(result), clock or Clock(), iter(students)
+    index, done = result.market.student_index, 0
+    chances = None
+    while batch := list(islice(names, _AT_ONCE)):
+        cases = {name: Case(evidence, index[name], clock, quick=quick) for name in batch if name in index}
+        standings = _standings(evidence, list(cases.values()))
+        for name in batch:
+            if progress and len(students) > 1:
+                progress(Progress("Explaining", done=(done := done + 1), total=len(students)))
+            if name not in cases:
+                yield _of_absent(result, name)
+                continue
+            findings = _findings(cases[name], progress if len(students) == 1 else None)
+            chances = chances or _chances(evidence, draws, settings, Clock(clock.left, progress))
+            yield _explained(cases[name], findings, standings, chances)
+
+
+def _chances(evidence: Evidence, draws: int | None, settings: SolverSettings | None, clock: Clock) -> Chances:
+    """They are kept with the first round, unless a deadline may cut them short."""
+
+    def drawn() -> Chances:
+        return Chances(evidence.standing, draws, settings or SolverSettings(), clock)
+
+    return (
+        Evidence.of(evidence.standing.first).once(("chances", draws), drawn)
+        if np.isinf(clock.limit)
+        else drawn()
+    )
+
+
+def _findings(case: Case, progress: OnProgress | None) -> list[tuple[int, int, Finding]]:
+    """Each better school with its cost, and what keeps the student from it."""
+    better, found = _better_schools(case.evidence.queues.offers, case.student), []
     for done, (school, cost) in enumerate(better):
         if progress:
             progress(Progress("Schools weighed", done=done, total=len(better)))
-        cause, text, rules = case.judge(school)
-        tier, cutoff = case.tier(school), int(audit.cutoff[school])
-        violated = tier is not None and tier < cutoff
-        decided_by = None
-        if tier is not None and cutoff >= 0:
-            if tier != cutoff and market.district.step_names:
-                decided_by = audit.deciding_priority(np.array([at]), np.array([school]))[0]
-            text += " " + _standing(audit, at, school, tier, decided_by)
-        reason = Reason(
-            school=market.schools[school],
-            rank=cost + 1,
-            cause=cause,
-            text=text,
-            capacity=int(market.capacity[school]),
-            enrolled=int(audit.matching.load[school]),
-            priority=None if tier is None else tier + 1,
-            cutoff=cutoff + 1 if cutoff >= 0 else None,
-            violated=violated,
-            seat_price=None if result.prices is None else float(result.prices[school]),
-            rules=rules,
-            decided_by=decided_by,
-        )
-        reasons.append(reason)
-    name, count = market.students[at], sum(reason.violated for reason in reasons)
-    schools = f"{count:,} school{'s' * (count > 1)}"
+        found.append((school, cost, case.judge(school)))
+    return found
+
+
+def _standings(evidence: Evidence, cases: Sequence[Case]) -> Standings:
+    """Of these students at their own schools and their better ones, and of the last admitted to those."""
+    held, pairs = evidence.queues.offers.matching.school, set[tuple[int, int]]()
+    for case in cases:
+        pairs.update([(case.student, int(held[case.student]))] * bool(evidence.audit.placed[case.student]))
+        for school in case.wanted:
+            pairs.update([(case.student, school), *((one.last, school) for one in case.contrasts(school))])
+    standing, (student, at) = evidence.standing, np.array([*pairs], np.int64).reshape(-1, 2).T
+    tickets = standing.tickets(student, at) if standing.is_drawn else [None] * len(pairs)
+    return dict(zip(pairs, zip(standing.priorities(student, at), tickets, strict=True), strict=True))
+
+
+def _explained(
+    case: Case, findings: list[tuple[int, int, Finding]], standings: Standings, chances: Chances
+) -> Explanation:
+    evidence, market, student, name = case.evidence, case.market, case.student, case.name
+    offers, chance = evidence.queues.offers, chances.of(name)
+    reasons = tuple(_reason(case, *one, standings, chance.get(one[0])) for one in findings)
+    school, footing = int(offers.matching.school[student]), _footing(evidence, student)
+    current = NONE if market.district.current is None else market.district.current[student]
+    priority_name, ticket = standings.get((student, school), (None, None))
     return Explanation(
-        result=result,
+        result=case.result,
         student=name,
-        school=audit.matching[name],
-        rank=int(audit.cost[at]) + 1 if audit.placed[at] and not audit.stayed[at] else None,
-        outcome=" ".join([_outcome(result, audit, at), *_by_policy(case), _principle(result)]),
-        better=tuple(reasons),
-        verdict=f"The priority of {name} is violated at {schools}."
-        if count
-        else f"No priority of {name} is violated.",
+        school=offers.matching[name],
+        rank=int(offers.cost[student]) + 1 if footing == "placed" else None,
+        outcome=" ".join([_outcome(case, footing), *_by_policy(case), _principle(case.result)]),
+        better=reasons,
+        verdict=_verdict(name, reasons),
+        footing=footing,
+        guaranteed=None if current == NONE else market.schools[current],
+        joined_twin=bool(evidence.admitted.joined[student]),
+        priority_name=priority_name,
+        ticket=ticket,
+        chance=chance.get(school) if footing != "placed_afterwards" else None,
+        draws=chances.draws,
+        chance_method=chances.method,
+        goes_by_order=evidence.goes_by_order,
+        lists_drawn=evidence.queues.draws_ties,
+        notes=evidence.queues.notes if evidence.has_lists else (_NO_LISTS,),
     )
+
+
+def _reason(
+    case: Case, school: int, cost: int, finding: Finding, standings: Standings, chance: Chance | None
+) -> Reason:
+    evidence, market, result = case.evidence, case.market, case.result
+    tier, cutoff, contrasts = case.tier(school), int(case.audit.cutoff[school]), case.contrasts(school)
+    violated = any(one.outranked for one in contrasts) and not _is_lawful(case, school, finding)
+    decided_by = (
+        _decided_by(case, school, contrasts, violated) if violated or finding.cause == "cutoff" else None
+    )
+    text = finding.text
+    if violated:
+        by = f' The priority that was passed over is "{decided_by}".' * bool(decided_by)
+        text += f" The priority of {case.name} is violated: the school holds a student of lower priority.{by}"
+    elif decided_by:
+        text += f' The priority "{decided_by}" puts its last admitted first.'
+    option = case.wanted.get(school)
+    place = int(evidence.places.place[option]) if option is not None and evidence.has_lists else 0
+    priority_name, ticket = standings.get((case.student, school), (None, None))
+    return Reason(
+        school=market.schools[school],
+        rank=cost + 1,
+        cause=finding.cause,
+        text=text,
+        capacity=int(market.capacity[school]),
+        enrolled=int(evidence.queues.offers.matching.load[school]),
+        priority=None if tier is None else tier + 1,
+        cutoff=cutoff + 1 if cutoff >= 0 else None,
+        violated=violated,
+        seat_price=None if result.prices is None else float(result.prices[school]),
+        rules=finding.rules,
+        rules_in_words=finding.wordings,
+        decided_by=decided_by,
+        priority_name=priority_name,
+        ticket=ticket,
+        last_admitted=tuple(_last_admitted(case, school, one, standings, bool(place)) for one in contrasts),
+        waitlist_place=place or None,
+        waitlist_length=int(evidence.places.length[school]) if place else None,
+        held_back=bool(place and evidence.places.limits(case.wanted[school], seat_freed=True)),
+        chance=chance if option is not None else None,
+    )
+
+
+def _is_lawful(case: Case, school: int, finding: Finding) -> bool:
+    """A mechanism's ban or limit is part of its order. And under da, a twin may take up a reserved seat."""
+    design, evidence = case.result.model, case.evidence
+    if not isinstance(design, Mechanism):
+        return False
+    return finding.cause == "rule" or (
+        design.mechanism == "da" and bool(evidence.admitted.joined[evidence.holders(school)].any())
+    )
+
+
+def _last_admitted(
+    case: Case, school: int, contrast: Contrast, standings: Standings, waits: bool
+) -> LastAdmitted:
+    queues, kind = case.evidence.queues, contrast.kind
+    is_open = kind == len(queues.reserves)
+    return LastAdmitted(
+        OPEN if is_open else queues.reserve_names[kind],
+        contrast.seats,
+        *standings[contrast.last, school],
+        in_group=None if is_open else bool(queues.members[kind, contrast.last]),
+        student_in_group=None if is_open else bool(queues.members[kind, case.student]),
+        ahead_by=contrast.ahead_by,
+        waitlist_place=int(case.evidence.places.by_kind[kind, case.wanted[school]]) if waits else None,
+    )
+
+
+def _decided_by(case: Case, school: int, contrasts: list[Contrast], violated: bool) -> str | None:
+    """The first step that tells the student from the lowest of those admitted in their stead."""
+    market, queues = case.market, case.evidence.queues
+    rivals = [one.last for one in contrasts if one.outranked or not violated]
+    if not (rivals and market.district.step_names) or queues.by_lottery_alone:
+        return None
+    own, last = (
+        _key(case.evidence, case.wanted[school]),
+        max(_key(case.evidence, queues.seats.origin[queues.held[one]]) for one in rivals),
+    )
+    if (own < last) != violated or own == last:
+        return None
+    return market.district.step_names[deciding_step(market.district, np.array([own]), np.array([last]))[0]]
+
+
+def _key(evidence: Evidence, option: int) -> int:
+    options = evidence.queues.options
+    keys = evidence.market.priorities.keys
+    return int(evidence.once("keys", lambda: keys(options.student, options.school * options.placed))[option])
+
+
+def _verdict(name: str, reasons: Sequence[Reason]) -> str:
+    if count := sum(reason.violated for reason in reasons):
+        return f"The priority of {name} is violated at {counted(count, 'school')}."
+    lower = any(one.priority and one.cutoff and one.priority < one.cutoff for one in reasons)
+    return f"Every priority of {name} was respected." + lower * (
+        " Where a student of lower priority has a seat, the policy itself gives it: through a reserve, a "
+        "limit or the rule on twins."
+    )
+
+
+def _footing(evidence: Evidence, student: int) -> Footing:
+    if not evidence.audit.placed[student]:
+        return "placed_afterwards" if evidence.queues.offers.placed[student] else "unassigned"
+    return "stayed" if evidence.audit.stayed[student] else "placed"
 
 
 def _of_absent(result: Result, name: str) -> Explanation:
-    school = result.market.preplaced.get(name)
-    outcome = f"{name} is withdrawn (market.withdrawn), and took no part."
-    if school:
-        outcome = f"{name} is placed at {school} by hand (market.preplaced), whatever their list says."
-    verdict = f"{name} has no claim on any {'other ' * bool(school)}school, and counts in no figure."
+    absent = Evidence.of(result).once("absent", lambda: _absent(result.market))
+    footing, school = absent[name]
+    outcome = f"is placed at {school} by hand (market.preplaced), whatever their list says"
     return Explanation(
-        result=result, student=name, school=school, rank=None, outcome=outcome, better=(), verdict=verdict
+        result=result,
+        student=name,
+        school=school,
+        rank=None,
+        outcome=f"{name} {_ABSENT.get(footing, outcome)}.",
+        better=(),
+        verdict=f"{name} is on no waiting list, has no claim on any {'other ' * bool(school)}school, and "
+        "counts in no figure.",
+        footing=footing,
+        chance_method="No chance is given, since the student has no part in the draw.",
     )
 
 
+def _absent(market: Market) -> dict[str, tuple[Footing, str | None]]:
+    found: dict[str, tuple[Footing, str | None]] = {
+        one: ("preplaced", at) for one, at in market.preplaced.items()
+    }
+    return found | {one: (footing, None) for footing in _ABSENT for one in getattr(market.district, footing)}
+
+
 def _by_policy(case: Case) -> Iterator[str]:
-    """What a guarantee, a sibling and the rule on twins have to do with the student's own place."""
-    market, student, name = case.market, case.student, case.name
+    """What a guarantee, a sibling, a twin and a later round have to do with the student's own place."""
+    market, student, name, evidence = case.market, case.student, case.name, case.evidence
     district, school = market.district, case.audit.matching.school
     if district.current is not None and (current := district.current[student]) != NONE:
         if current == school[student]:
             yield "That seat is guaranteed (market.current_school)."
         else:
             yield f"Their current school, {market.schools[current]}, is guaranteed and ends their list."
-    if district.settled_step is not None:
-        holder, schools = sibling_pairs(market)
-        if len(schools := schools[holder == student]):
+    if district.settled_step is not None and evidence.standing.has_priorities:
+        holder, schools = evidence.once("siblings", lambda: sibling_pairs(market))
+        own = slice(*np.searchsorted(holder, np.array([student, student + 1], holder.dtype)))
+        if len(schools := schools[own]):
             priority = district.step_names[district.settled_step]
             where = joined([market.schools[one] for one in schools])
             yield f'A placed sibling gives them the priority "{priority}" at {where}.'
     if (before := case.before_twins) and (had := before.audit.matching.school[student]) != school[student]:
-        label, by_hand = twin_sets(market, by_hand=True), district.preplaced_school
-        seats = school if by_hand is None else np.append(school, by_hand)
-        together = label[student] != NONE and (seats[label == label[student]] == school[student]).sum() > 1
-        how = "They are there with a twin" if together else "They got a seat that came free when twins moved"
+        joins = evidence.admitted.joined[student]
+        how = "They are there with a twin" if joins else "They got a seat that came free when twins moved"
         otherwise = "been unassigned" if had == market.nowhere else f"had {market.schools[had]}"
         yield f"{how}: without the rule on twins (model.twins), {name} would have {otherwise}."
+    if move := case.result.details.get("moved", {}).get(name):
+        how = ", made so that they are with a twin" * bool(evidence.admitted.joined[student])
+        yield f"That is a new offer{how}. Before it they {_had(move['from'])}."
 
 
-def _better_schools(audit: Audit, student: int) -> list[tuple[int, int]]:
+def _had(school: str | None) -> str:
+    return f"had {school}" if school else "were unassigned"
+
+
+def _better_schools(offers: Audit, student: int) -> list[tuple[int, int]]:
     """The schools that the student strictly prefers, each with its cost, best first."""
-    market = audit.market
-    own = slice(*market.lists.start[student : student + 2])
-    cost = np.full(market.nowhere, market.list_tiers[student])
-    cost[market.lists.school[own]] = market.lists.tier[own]
-    better = [(int(school), int(cost[school])) for school in np.flatnonzero(cost < audit.cost[student])]
+    market, lists = offers.market, offers.market.lists
+    own, last = slice(*lists.start[student : student + 2]), int(market.list_tiers[student])
+    cost = dict.fromkeys(range(market.nowhere), last) if last < offers.cost[student] else {}
+    cost |= dict(zip(lists.school[own].tolist(), lists.tier[own].tolist(), strict=True))
+    better = [pair for pair in cost.items() if pair[1] < offers.cost[student]]
     return sorted(better, key=lambda pair: (pair[1], market.schools[pair[0]]))
 
 
-def _outcome(result: Result, audit: Audit, student: int) -> str:
-    name, tiers = audit.market.students[student], len(as_submitted(audit.market, student))
-    if late := result.details.get("placed_afterwards", {}).get(name):
-        return f"{name} got no school of their list, and was given a remaining seat at {late} afterwards."
-    if not audit.placed[student]:
+def _outcome(case: Case, footing: Footing) -> str:
+    offers, student, name, current = (
+        case.evidence.queues.offers,
+        case.student,
+        case.name,
+        case.market.district.current,
+    )
+    school, tiers = offers.matching[name], case.market.list_tiers[student]
+    if footing == "placed_afterwards":
+        listed = f" It is their choice {offers.cost[student] + 1}." * bool(offers.on_list[student])
+        return f"{name} was left unassigned, and was given a remaining seat at {school} afterwards.{listed}"
+    if footing == "unassigned":
         return f"{name} is unassigned{'' if tiers else ', and listed no school'}."
-    if audit.stayed[student]:
-        return f"{name} stays at their current school, {audit.matching[name]}, which they did not list."
-    if not audit.on_list[student]:
-        return f"{name} is placed at {audit.matching[name]}, which is not on their list."
-    return f"{name} is placed at {audit.matching[name]}, their choice {audit.cost[student] + 1} of {tiers}."
+    if footing == "stayed":
+        return f"{name} stays at their current school, {school}, which they did not list."
+    if not offers.on_list[student]:
+        return f"{name} is placed at {school}, which is not on their list."
+    # A guarantee may have cut the list short, so its length is no longer known.
+    whole = f" of {tiers}" * bool(current is None or current[student] == NONE)
+    return f"{name} is placed at {school}, their choice {offers.cost[student] + 1}{whole}."
 
 
 def _principle(result: Result) -> str:
     design = result.model
+    if result.first_round:
+        later = f"In round {result.details['round']}, seats that came free went down the waiting lists."
+        return f"{_principle(result.first_round)} {later}"
     if result.route == "audit":
         return "The matching was made elsewhere, and only audited here."
     if isinstance(design, Mechanism):
@@ -219,16 +366,3 @@ def _principle(result: Result) -> str:
     proof = "is proved to be the best" if result.status == "optimal" else "is the best found, without proof,"
     within = ", within the rules" * bool(rules_in(result.market, design))
     return f"The matching {proof} for all students together, by {aims}{within}."
-
-
-def _standing(audit: Audit, student: int, school: int, tier: int, decided_by: str | None) -> str:
-    market, cutoff = audit.market, audit.cutoff[school]
-    if not market.has_priorities:
-        return "The school has no priorities."
-    opening = f"There {market.students[student]} has priority {tier + 1:,}"
-    if tier < cutoff:
-        last = market.students[audit.last_admitted[school]]
-        by = f' The priority that was passed over is "{decided_by}".' * bool(decided_by)
-        return f"{opening}, which is violated: the school holds {last}, of priority {cutoff + 1:,}.{by}"
-    by = f' The priority "{decided_by}" puts that student first.' * bool(decided_by)
-    return f"{opening}, and its last admitted {f'has {cutoff + 1:,}' if tier > cutoff else 'the same'}.{by}"

@@ -4,19 +4,23 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from flowmatch.analysis import explain as explaining
 from flowmatch.analysis import manipulate as manipulating
 from flowmatch.analysis import matrix_method
 from flowmatch.analysis import stabilize as stabilizing
 from flowmatch.analysis.enumeration.listing import Enumeration
+from flowmatch.analysis.explanation import Explanation
 from flowmatch.api.loading import read_matching
+from flowmatch.api.offers.letters import explanations
+from flowmatch.api.offers.sources import Source, SourceLike, is_folder
 from flowmatch.api.policy_audit import audit
-from flowmatch.api.solving import ScenarioLike, prepare, solve
-from flowmatch.clock import Clock, OnProgress
-from flowmatch.errors import InputError
+from flowmatch.api.solving import ScenarioLike, prepare
+from flowmatch.clock import OnProgress
+from flowmatch.errors import InputError, alert
 from flowmatch.results.result import Result
 from flowmatch.scenario.given_matching import GivenMatching
+from flowmatch.scenario.offers.student_lists import known_students
 from flowmatch.scenario.scenario import ModelLike, Scenario, located
+from flowmatch.storage.folder import kind_of
 
 
 def enumerate_optimal(
@@ -119,15 +123,26 @@ def manipulate(
 
 
 def explain(
-    source: ScenarioLike | Result, student: Any, progress: OnProgress | None = None
-) -> explaining.Explanation:
-    """Why a student has their school and no better one, in a result or in a scenario, which is solved."""
-    if isinstance(source, Result):
-        return explaining.explain(source, student, progress)
-    ready = prepare(source)
-    explaining.find_student(ready.market, student)
-    clock = Clock(ready.solver.time_limit)
-    return explaining.explain(solve(ready, progress=progress), student, progress, clock)
+    source: SourceLike,
+    student: Any,
+    progress: OnProgress | None = None,
+    *,
+    point: int | None = None,
+    draws: int | None = None,
+) -> Explanation:
+    """Why a student has their school and no better one: in a result, a folder or a scenario.
+
+    Chances come from `draws` other lotteries: by default as many as suit the market, and with 0 none.
+    """
+    if (
+        point is None
+        and is_folder(source)
+        and kind_of(str(source)) not in ("solve", "audit", "reassign", None)
+    ):
+        alert(f"{source} holds no single matching, so its scenario is solved, and that is explained.")
+        source = prepare(str(source))
+    offers = Source.of(source, point)
+    return next(explanations(offers, known_students(offers.market, [student]), draws, progress, quick=False))
 
 
 def matrix_steps(scenario: ScenarioLike, *, seed: int | None = None) -> matrix_method.MatrixSteps:

@@ -66,5 +66,6 @@ def models() -> dict[str, str]:
 def schema() -> dict[str, Any]:
     """The JSON Schema of a scenario, with its study."""
     whole = json_schema()
-    whole["properties"]["study"] = StudySpec.model_json_schema()
+    whole["properties"]["study"] = study = StudySpec.model_json_schema()
+    whole["$defs"] |= study.pop("$defs")
     return whole

@@ -16,6 +16,9 @@ from flowmatch.market.options import Options
 
 Words = NDArray[np.uint64]
 
+#: Draw d, counted from 0, has the seed `seed + d * SEED_STEP`. So a sweep over seeds repeats no lottery.
+SEED_STEP = 1_000_000_000
+
 #: Tickets are below 2 ** TICKET_BITS, so that a priority tier fits above them in one integer.
 TICKET_BITS = 40
 _MEMBERS = 16  # A family's ticket at a building leaves room to order so many children.

@@ -1,10 +1,17 @@
-"""What a second round did, in plain sentences."""
+"""Waiting lists and second rounds, in plain sentences."""
 
+from flowmatch.analysis.offers.waiting_lists import WaitingLists
 from flowmatch.results.result import Result, result_table
 from flowmatch.words import Grid, counted
 
 #: Whose the figures are that a later round is set against.
 BEFORE_MOVES = " of the same students before the moves"
+_HEADINGS = {
+    "offered": "Present offer",
+    "held_back": "Held back",
+    "free_seats": "Free seats",
+    "waiting_with_no_offer": "Waiting, with no offer",
+}
 
 
 def round_findings(result: Result) -> list[str]:
@@ -25,3 +32,23 @@ def move_grid(result: Result) -> Grid:
     """It names students."""
     rows = list(zip(*result_table(result, "moved").values(), strict=True))
     return Grid(["Student", "From", "To", "Choice"], rows, "New offers")
+
+
+def list_findings(lists: WaitingLists) -> list[str]:
+    """How many wait, and where. It names nobody."""
+    table, waiting = lists.school_table(), {student for own in lists.values() for student in own}
+    if not waiting:
+        return ["Nobody is on a waiting list."]
+    offers = lists.result.assignment or {}
+    schools, free = int((table["waiting"] > 0).sum()), int(table["free_seats"][table["waiting"] > 0].sum())
+    found = [
+        f"{counted(len(waiting), 'student waits', 'students wait')} for {counted(schools, 'school')}, in "
+        f"{counted(int(table['waiting'].sum()), 'place')} on the lists. "
+        f"{counted(sum(offers[one] is None for one in waiting), 'of them has', 'of them have')} no offer."
+    ]
+    return found + [f"Schools with a list have {counted(free, 'free seat')} already."] * bool(free)
+
+
+def list_heading(key: str) -> str:
+    """The heading of a column of the waiting lists. Those of a reserve hold its name."""
+    return _HEADINGS.get(key, key[0].upper() + key[1:])

@@ -116,9 +116,10 @@ def test_a_draw_or_a_cutoff_is_named_only_if_all_the_admitted_came_first(model):
             }
             last = max(order[one] for one, at in result.assignment.items() if at == reason.school)
             assert (reason.cause == "cutoff") == (last[0] < order[student][0]), seed
-            assert (reason.cause == "lottery") == (last < order[student] and last[0] == order[student][0]), (
-                seed
-            )
+            lost = last < order[student] and last[0] == order[student][0]
+            if "reserves" in model and reason.school == "s0":  # The tie may be with a reserved seat's holder.
+                lost &= any(one.ahead_by == "ticket" for one in reason.last_admitted)
+            assert (reason.cause == "lottery") == lost, seed
             assert reason.cause != "reserve" or reason.school == "s0"
             causes.add(reason.cause)
     assert {"cutoff", "lottery"} <= causes

@@ -24,7 +24,7 @@ def test_every_better_school_has_a_true_reason(name):
         result = solve(small.market(), model=name)
         matching = result.assignment
         for student, own in matching.items():
-            found = explain(result, student)
+            found = explain(result, student, draws=0)
             better = {one for one in small.schools if small.cost(student, one) < small.cost(student, own)}
             assert {reason.school for reason in found.better} == better
             violated = {school for one, school in small.violated_pairs(matching) if one == student}
@@ -61,9 +61,9 @@ def test_a_rule_in_the_way_is_named(constraints, student, key):
     assert reason.cause == "rule" and [rule.split(".")[2] for rule in reason.rules] == [key]
 
 
-def test_a_reserve_is_named():
+def test_a_reserve_is_named_and_is_no_violation():
     market = Market({"A": 1}, {"x": ["A"], "y": ["A"]}, {"A": ["x", "y"]})
     model = {"mechanism": "da", "reserves": [{"students": ["y"], "seats": 1}]}
     found = explain(solve(market, model=model), "x")
-    assert (found.school, found.better[0].cause, found.violated) == (None, "reserve", True)
-    assert "x is unassigned" in str(found)
+    assert (found.school, found.better[0].cause, found.violated) == (None, "reserve", False)
+    assert "x is unassigned" in str(found) and "violat" not in str(found)

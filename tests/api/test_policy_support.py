@@ -159,7 +159,7 @@ def explain(trial):
     result, literal, told = trial.solved(), trial.literal, []
     added = result.details.get("extra_seats", {})
     for student in literal.everyone:
-        found, school = flowmatch.explain(result, student), result.assignment.get(student)
+        found, school = flowmatch.explain(result, student, draws=0), result.assignment.get(student)
         assert found.school == school
         better = literal.lists[student][: literal.cost(student, school)] if student in literal.rows else []
         assert [reason.school for reason in found.better] == better

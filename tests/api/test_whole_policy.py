@@ -198,7 +198,7 @@ def test_a_landmark_that_refuses_the_policy_is_left_out_with_the_reason(capsys, 
 
 def test_explain_tells_each_footing(town):
     result, literal = flowmatch.solve(town.load(MARKET, MODEL)), Literal(town, MARKET, MODEL)
-    told = {student: flowmatch.explain(result, student) for student in literal.everyone}
+    told = {student: flowmatch.explain(result, student, draws=0) for student in literal.everyone}
     assert "s17 is withdrawn" in told["s17"].outcome
     assert "at Oak / 1 by hand" in told["s03"].outcome
     before = flowmatch.solve(town.load(MARKET, NUMBERS | RESERVES)).assignment
@@ -213,6 +213,7 @@ def test_explain_tells_each_footing(town):
         assert ("without the rule on twins" in found.outcome) == (before[student] != school)
         for reason in (one for one in found.better if one.decided_by):
             held = (one for one in literal.rows if result.assignment[one] == reason.school)
+            held = (one for one in held if not told[one].joined_twin)
             own, *others = (
                 literal.standing(one, reason.school, result.assignment) for one in (student, *held)
             )
@@ -226,7 +227,7 @@ def test_explain_does_not_take_a_guarantee_for_a_round_or_a_turn(tmp_path, seed,
     town = Town(tmp_path, seed)
     result, literal = flowmatch.solve(town.load(MARKET, NUMBERS, base)), Literal(town, MARKET)
     for student, row in literal.rows.items():
-        for reason in flowmatch.explain(result, student).better:
+        for reason in flowmatch.explain(result, student, draws=0).better:
             held = [one for one in literal.rows if result.assignment[one] == reason.school]
             rivals = [one for one in held if literal.current.get(one) != reason.school]
             if not rivals:

@@ -91,11 +91,9 @@ def test_the_report_is_written_again(folder, tmp_path):
 @pytest.mark.parametrize("kind", ["reserves", "seats", "audit"])
 def test_explain_reads_the_stored_matching(folder):
     stored = read(folder / "result.json")
-    # To `explain`, a student who was placed afterwards has no school.
-    assignment = stored["assignment"] | dict.fromkeys(stored.get("placed_afterwards", ()))
     for student in "i1", "i6":
         printed, _ = run("explain", folder, student, "--json")
-        assert json.loads(printed)["school"] == assignment[student]
+        assert json.loads(printed)["school"] == stored["assignment"][student]
 
 
 def may_vary(key):

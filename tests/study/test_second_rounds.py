@@ -7,7 +7,7 @@ import pytest
 
 import flowmatch
 from flowmatch import InputError
-from flowmatch.study.execution.draws import SEED_STEP
+from flowmatch.market.lottery import SEED_STEP
 from tests.small_district import Town
 
 MARKET = {"current_school": {"column": "Now at", "seats": "extra"}, "preplaced": {"s03": "Oak"}}

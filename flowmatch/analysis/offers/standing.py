@@ -28,6 +28,7 @@ class Standing:
         self.first = result.first_round or result
         self.mechanism = dict(result.model).get("mechanism")
         self.lottery = Lottery(self.first.market, result.seed, result.model.lottery or "single")
+        self._by_school: dict[int, Ints] = {}
 
     @cached_property
     def is_drawn(self) -> bool:
@@ -115,7 +116,7 @@ class Standing:
 
     def tickets(self, student: Ints, school: Ints) -> list[Ticket]:
         """For each pair. The lowest wins. A `multiple` lottery is counted among the school's applicants."""
-        student, setting = self._in_first_round[student], self.result.model.lottery
+        student, setting = self.in_first_round[student], self.result.model.lottery
         if isinstance(setting, LotteryRules) and setting.numbers:
             texts = values(self.first.market, "student", setting.numbers).texts[student].tolist()
             return [_as_typed(text.strip()) for text in texts]
@@ -123,21 +124,22 @@ class Standing:
         if self.lottery.kind == "multiple":
             order, start = order_by(school, drawn), starts(school, self.market.nowhere)
             for at in np.flatnonzero(np.diff(start)).tolist():
-                own, rivals = order[start[at] : start[at + 1]], self._applicants(at)
-                drawn[own] = np.searchsorted(
-                    np.sort(self.lottery.tickets(rivals, np.full_like(rivals, at))), drawn[own]
-                )
+                own = order[start[at] : start[at + 1]]
+                drawn[own] = np.searchsorted(self._drawn_at(at), drawn[own])
         return (drawn + 1).tolist()
 
-    def _applicants(self, school: int) -> Ints:
-        market = self.first.market
-        if market.open_ended:
-            return np.arange(len(market.students))
-        order, start = market.listed.by_school
-        return market.listed.student[order[start[school] : start[school + 1]]]
+    def _drawn_at(self, school: int) -> Ints:
+        """The tickets of all of a school's applicants, in order."""
+        if school not in self._by_school:
+            market, (order, start) = self.first.market, self.first.market.listed.by_school
+            applicants = market.listed.student[order[start[school] : start[school + 1]]]
+            student = np.arange(len(market.students)) if market.open_ended else applicants
+            self._by_school[school] = np.sort(self.lottery.tickets(student, np.full_like(student, school)))
+        return self._by_school[school]
 
     @cached_property
-    def _in_first_round(self) -> Ints:
+    def in_first_round(self) -> Ints:
+        """By student: their position in the first round's market."""
         if self.first is self.result:
             return np.arange(len(self.market.students))
         return np.array([self.first.market.student_index[one] for one in self.market.students])

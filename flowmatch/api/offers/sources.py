@@ -2,12 +2,12 @@
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from flowmatch.api.loading import load
 from flowmatch.api.solving import ScenarioLike, prepare, solve
-from flowmatch.clock import OnProgress
+from flowmatch.clock import Clock, OnProgress
 from flowmatch.errors import InputError, alert
 from flowmatch.market.market import Market
 from flowmatch.model.mechanism import Mechanism
@@ -33,6 +33,8 @@ class Source:
     name: str = ""
     #: The result folder, if it is one that can repeat its run.
     folder: Path | None = None
+    #: A scenario's time limit, which runs from when it was read.
+    clock: Clock = field(default_factory=Clock)
 
     @classmethod
     def of(cls, source: "SourceLike | Source", point: int | None = None) -> "Source":
@@ -56,7 +58,7 @@ class Source:
         if point is not None:
             raise InputError("--point is for a frontier. Name the folder that frontier --out wrote.")
         scenario = prepare(source)
-        return cls(scenario=scenario, name=scenario.name)
+        return cls(scenario=scenario, name=scenario.name, clock=Clock(scenario.solver.time_limit))
 
     @property
     def market(self) -> Market:

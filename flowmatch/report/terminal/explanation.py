@@ -1,6 +1,6 @@
 """A student's explanation, and the matrix method, in the terminal."""
 
-from flowmatch.analysis.explain import Explanation
+from flowmatch.analysis.explanation import Explanation
 from flowmatch.analysis.matrix_method import MatrixSteps, Stage
 from flowmatch.report.terminal.console import print_table, say
 from flowmatch.words import counted, shown
@@ -10,11 +10,15 @@ _MOST_SCHOOLS = 25
 
 def print_explanation(found: Explanation) -> None:
     say(found.outcome, found.verdict, style="bold")
+    for line in found.own_facts():
+        say(line)
     for reason in found.better[:_MOST_SCHOOLS]:
         say("", f"Why not {reason.school}, choice {reason.rank}?", style="bold")
-        say(reason.text)
+        say(reason.text, *(f"  {line}" for line in reason.facts(found.student)))
     if rest := found.better[_MOST_SCHOOLS:]:
         say("", f"--json gives the reasons for {counted(len(rest), 'more school')}.", style="dim")
+    if closing := found.closing():
+        say("", *closing, style="dim")
 
 
 def print_steps(working: MatrixSteps) -> None:

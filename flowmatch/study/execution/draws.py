@@ -14,6 +14,7 @@ from flowmatch.arrays import Bools, Floats, Ints
 from flowmatch.errors import FlowmatchError
 from flowmatch.market.audit import Audit
 from flowmatch.market.groups import Groups
+from flowmatch.market.lottery import SEED_STEP
 from flowmatch.market.market import Market
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Model
@@ -25,9 +26,6 @@ from flowmatch.scenario.offers.declined import Declined
 from flowmatch.solvers.settings import SolverSettings
 from flowmatch.study.run_table import Row
 from flowmatch.words import TRIPS
-
-#: Draw d, counted from 0, has the seed `seed + d * SEED_STEP`. So a sweep over seeds repeats no lottery.
-SEED_STEP = 1_000_000_000
 
 #: The metrics that a market has only with a guarantee, or with locations.
 DISTRICT_METRICS = ("stayed", *TRIPS)

@@ -1,0 +1,1 @@
+"""A letter for one family, as text and as a printable page. No letter names another child."""
