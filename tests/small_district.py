@@ -1,5 +1,6 @@
 """A small district, and its policy worked out literally from its tables, with none of flowmatch's code."""
 
+import copy
 import csv
 import math
 import random
@@ -104,6 +105,19 @@ class Literal:
                 self.seats[now] += 1
         for school in self.by_hand.values():
             self.seats[school] -= 1
+
+    def without(self, students):
+        """The same once these students have declined. Every seat stays."""
+        later = copy.copy(self)
+        for name in "rows", "lists", "current":
+            setattr(
+                later, name, {one: value for one, value in getattr(self, name).items() if one not in students}
+            )
+        return later
+
+    def wanted(self, student, assignment):
+        better = self.lists[student][: self.cost(student, assignment[student])]
+        return [school for school in better if not self.banned(student, school)]
 
     def at(self, student, school):
         return f"{school} / {self.everyone[student]['Grade']}" if self.market["grade"] else school

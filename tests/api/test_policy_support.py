@@ -44,6 +44,7 @@ SETTINGS = {
     "`location`, and `within`": Setting("within", {"location": HERE, "priorities": [{"within": "2 km"}]}),
     "`nearest`": Setting("nearest", {"location": HERE, "priorities": [{"nearest": True}]}),
     "`sibling_placed`": Setting("sibling_placed", {"priorities": [{"sibling_placed": "descending"}]}),
+    "`demand`": Setting("demand", {"demand": "-25%"}),
     "`lottery: {by: family}`": Setting("lottery", model={"lottery": {"by": "family"}}),
     "`lottery: {weights}`": Setting("lottery", model={"lottery": {"weights": "Weight"}}),
     "`lottery: {numbers}`": Setting("lottery", model={"lottery": {"numbers": "Ticket"}}),
@@ -75,8 +76,10 @@ class Trial:
 
     def __init__(self, town, setting):
         self.town, self.setting = town, setting
-        self.literal = Literal(town, setting.market, setting.model)
         self.load = cache(lambda base="da": town.load(setting.market, setting.model, base))
+        # Which families a lower demand takes out is drawn. The rest must be as if those had withdrawn.
+        removed = self.load().market.district.removed if "demand" in setting.market else ()
+        self.literal = Literal(town, {"withdrawn": removed} | setting.market, setting.model)
         self.solved = cache(lambda base="da": flowmatch.solve(self.load(base)))
         self.seen = cache(self._seen)
 
@@ -85,6 +88,12 @@ class Trial:
 
     def file(self, name):
         return self.town.folder / f"{next(self.numbers)}-{name}"
+
+    def tickets(self, result):
+        if getattr(result.model.lottery, "numbers", None):
+            return {one: row["Ticket"] for one, row in self.literal.rows.items()}
+        drawn = Lottery(result.market, result.seed, result.model.lottery).position
+        return dict(zip(result.market.students, drawn, strict=True))
 
     def judged(self, result, *, lottery=True):
         """The result's own facts, once they agree with the literal policy."""
@@ -100,10 +109,7 @@ class Trial:
         expected = literal.metrics(assignment, siblings)
         assert {key: result.metrics[key] for key in expected} == pytest.approx(expected)
         if lottery and result.model.lottery and not result.model.reserves:
-            ticket = {one: row["Ticket"] for one, row in literal.rows.items()}
-            if not getattr(result.model.lottery, "numbers", None):
-                drawn = Lottery(result.market, result.seed, result.model.lottery).position
-                ticket = dict(zip(result.market.students, drawn, strict=True))
+            ticket = self.tickets(result)
             assert result.counted_violations == literal.passed_over(
                 assignment, lambda one, school: [*literal.standing(one, school, siblings), ticket[one]]
             )
@@ -181,6 +187,42 @@ def explain(trial):
                 assert reason.cause == ("cutoff" if own > max(others) else "lottery")
         told.append((found.school, [(reason.cause, reason.priority) for reason in found.better]))
     return told
+
+
+def waitlist(trial):
+    """Reserves can change the order, and tests/analysis/offers checks how."""
+    result, literal = trial.solved(), trial.literal
+    lists, ticket = flowmatch.waitlist(trial.load()), trial.tickets(result)
+    for school in literal.seats:
+        waiting = [one for one in literal.rows if school in literal.wanted(one, result.assignment)]
+        waiting.sort(key=lambda one: [*literal.standing(one, school, result.assignment), ticket[one]])
+        assert sorted(lists[school]) == sorted(waiting) if result.model.reserves else lists[school] == waiting
+    return lists.to_dict(), lists.to_frame().rows()
+
+
+def reassign(trial):
+    """Nobody is worse off, the policy holds, and no move that it allows is left."""
+    first, gone = trial.solved(), ["s00", "s05", "s09", "s13"]
+    second = flowmatch.reassign(trial.load(), gone)
+    literal, after = trial.literal.without(gone), second.assignment
+    assert literal.faults(after) == []
+    expected = literal.metrics(after, first.assignment)
+    assert {key: second.metrics[key] for key in expected} == pytest.approx(expected)
+    for student in literal.rows:
+        assert literal.cost(student, after[student]) <= literal.cost(student, first.assignment[student])
+        for school in literal.wanted(student, after):
+            full = [*after.values()].count(school) >= literal.seats[school]
+            assert full or literal.faults(after | {student: school})
+    return after, second.metrics, second.details["moved"]
+
+
+def study_of_rounds(trial):
+    scenario = trial.load().with_overrides({"study": {"declined": ["s00", "s05", "s09", "s13"]}})
+    found = flowmatch.run_study(scenario, jobs=1)
+    assignment = {row["student"]: row["school"] for row in found.rows("chances")}
+    expected, metrics, _ = trial.seen("reassign")
+    assert assignment == expected and found.runs[0]["metrics"].items() >= metrics.items()
+    return trial.seen("reassign")
 
 
 def steps(trial):
@@ -284,7 +326,10 @@ COMMANDS = {
     "audit": audit,
     "explain": explain,
     "explain --steps": steps,
+    "waitlist": waitlist,
+    "reassign": reassign,
     "study": study,
+    "study.declined": study_of_rounds,
     "compare": compare,
     "export": export,
     "enumerate": listing,

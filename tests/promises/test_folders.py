@@ -96,6 +96,19 @@ def test_explain_reads_the_stored_matching(folder):
         assert json.loads(printed)["school"] == stored["assignment"][student]
 
 
+@pytest.mark.parametrize("kind", ["reserves", "seats", "audit"])
+def test_a_second_round_starts_from_the_stored_matching(folder, tmp_path):
+    stored, out = read(folder / "result.json")["assignment"], tmp_path / "second"
+    leaver = next(student for student, school in stored.items() if school)
+    (tmp_path / "gone.csv").write_text(f"student\n{leaver}\n", encoding="utf-8")
+    printed, _ = run("reassign", folder, "--declined", tmp_path / "gone.csv", "--out", out, "--json")
+    second, lists = json.loads(printed), json.loads(run("waitlist", folder, "--json")[0])["waitlists"]
+    assert all(student in lists[move["to"]] for student, move in second["moved"].items())
+    moved = {student: move["to"] for student, move in second["moved"].items()}
+    assert second["assignment"] | {leaver: stored[leaver]} == stored | moved
+    assert (out / "inputs" / "scenario.yaml").read_bytes() == (folder / "scenario.yaml").read_bytes()
+
+
 def may_vary(key):
     """Time and memory differ from run to run, and remarks and file names are no part of the answer."""
     return "seconds" in key or key in ("peak_memory_mb", "notes", "where", "record")

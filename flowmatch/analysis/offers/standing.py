@@ -59,6 +59,8 @@ class Standing:
             measure = district.step_measures[step] if district.step_measures else ""
             texts = np.full(len(student), "", object)
             has = self._counts(step)[school] if measure else standing[:, step] == 0
+            if measure == TRIP:  # The last have no known trip, or did not list the school.
+                has &= standing[:, step] < self._most[step]
             texts[has] = self._measured(name, measure, student[has], school[has], standing[has, step])
             parts.append(texts.tolist())
         return [", ".join(filter(None, own)) or NO_PRIORITY for own in zip(*parts, strict=True)]
@@ -94,9 +96,7 @@ class Standing:
         if measure == TRIP:
             unit = "minutes" if market.district.geometry == "minutes" else "km"
             trips = distances(market.district, student, school, market.nowhere).round(3).tolist()
-            return [
-                f"{name}: {trip:,.10g} {unit}" if trip == trip else f"{name}: not known" for trip in trips
-            ]
+            return [f"{name}: {trip:,.10g} {unit}" for trip in trips]
         column = values(market, "student", measure)
         return [f"{name}: {text.strip() or 'not known'}" for text in column.texts[student].tolist()]
 

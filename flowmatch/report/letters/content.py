@@ -28,6 +28,7 @@ _PROCEDURES = {
     "rsd": "In the order of a lottery, each child got their highest choice that still had a place.",
 }
 _TOGETHER = "Places were chosen for all children together, to serve their choices as well as the rules allow."
+_IN_TURN = ("cutoff", "lottery", "reserve")
 _OUT_OF_TURN = {
     "round": "Its places had all gone to children who listed it higher.",
     "trade": "Its places went to children in trades that your child was not part of.",
@@ -58,6 +59,8 @@ class Choice(NamedTuple):
     title: str
     why: str
     rows: list[Row]
+    #: What may stand for `why` on a crowded page, where the rows show all that it says.
+    in_brief: str = ""
 
 
 class Letter(NamedTuple):
@@ -128,7 +131,11 @@ def _choice(reason: Reason, found: Explanation) -> Choice:
     chance = chance_in_words(reason.chance) if reason.chance else ""
     own = Row("Your child", reason.priority_name, _ticket(reason.ticket), waiting, chance)
     plain = [last.seats for last in reason.last_admitted] == [OPEN]
-    return Choice(title, why, [own, *(_last_row(last, plain) for last in reason.last_admitted)])
+    shows_all = (
+        found.goes_by_order and reason.cause in _IN_TURN and all(one.ahead_by for one in reason.last_admitted)
+    )
+    rows = [own, *(_last_row(last, plain) for last in reason.last_admitted)]
+    return Choice(title, why, rows, "It is full of children who came earlier in its order." * shows_all)
 
 
 def _last_row(last: LastAdmitted, plain: bool) -> Row:
@@ -156,7 +163,7 @@ def _why(reason: Reason, result: Result) -> str:
     lower = " A child with a lower priority than yours has a place here." * reason.violated
     if reason.cause in _OUT_OF_TURN:
         return f"{state} {_OUT_OF_TURN[reason.cause]}{lower}"
-    if reason.cause in ("cutoff", "lottery", "reserve"):
+    if reason.cause in _IN_TURN:
         return f"{state} {_in_turn(reason, result)}{lower}"
     how = (
         "The district made the offers."

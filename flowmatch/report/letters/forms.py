@@ -22,6 +22,7 @@ _HEADINGS = {
 _SHARES = (0.3, 0.17, 0.1, 0.19, 0.22)  # Of the page's width, for a row's label and those columns.
 #: In points: the sizes of type to choose from, and what both A4 and US Letter hold inside the margins.
 _SIZES, _ACROSS, _DOWN = (11, 10, 9, 8.5, 8, 7.5), 510, 715
+_SMALLEST_IN_FULL = 9
 _LETTER, _LINE = 0.47, 1.25  # The mean width of a character and the height of a line, in sizes.
 
 
@@ -54,6 +55,10 @@ def as_page(letter: Letter) -> str:
     """One HTML file, with no script and nothing to fetch."""
     rows = [row for choice in letter.choices for row in choice.rows]
     columns = [key for key in _HEADINGS if any(getattr(row, key) for row in rows)]
+    if _height(letter, _SMALLEST_IN_FULL) > _DOWN:
+        letter = letter._replace(
+            choices=[one._replace(why=one.in_brief or one.why) for one in letter.choices]
+        )
     size = next((size for size in _SIZES if _height(letter, size) <= _DOWN), _SIZES[-1])
     return _template().render(letter=letter, columns=columns, headings=_HEADINGS, size=size)
 
