@@ -114,7 +114,7 @@ def test_under_da_neither_a_twin_nor_a_limit_is_called_a_violation(seeds):
 
 
 def test_chances_agree_with_every_order_of_the_tickets():
-    district = random_district(5, "reserve guarantee", students=6, sites=2, seats=2).under("da")
+    district = random_district(11, "reserve guarantee", students=6, sites=2, seats=2).under("da")
     counts = Counter()
     for order in (orders := list(permutations(range(6)))):
         tickets = {
