@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,7 +18,7 @@ from flowmatch.scenario.document import Node
 from flowmatch.scenario.market import rankings
 from flowmatch.scenario.market.attributes import with_attributes
 from flowmatch.scenario.market.inline_tables import inline_ranking
-from flowmatch.scenario.market.programmes import by_programme, grade_heading
+from flowmatch.scenario.market.programmes import by_programme, grade_heading, priorities_by_programme
 from flowmatch.scenario.market.read_ahead import ReadAhead
 from flowmatch.scenario.market.rosters import Members, members_in_file, members_inline, schools_named_in
 from flowmatch.scenario.market.totals import without_totals
@@ -119,17 +120,18 @@ def read_market(section: Node, reading: Reading) -> Market:
 
     for one in (schools.roster, roster):
         one.note_lookalikes(reading)
-    ranked = None
-    if order and priorities:
-        label = priorities.label
-        del priorities
-        ranked = Priorities.from_table(len(roster), len(schools.roster), *order)
-        rankings.note_coverage(label, lists, ranked, schools.roster, settings.unranked, reading)
-    parts = Tables(roster.names, schools.roster.names, schools.capacity, lists, ranked)
-    parts = replace(parts, ratings=ratings.of(lists.rank)) if ratings else parts
-    parts = with_attributes(parts, students, schools, reading)
-    parts = by_programme(parts, schools)
-    return Market.from_tables(parts, unlisted=settings.unlisted, unranked=settings.unranked)
+    label = priorities.label if priorities else ""
+    del priorities
+    parts = Tables(roster.names, schools.roster.names, schools.capacity, lists)
+    parts = by_programme(replace(parts, ratings=ratings.of(lists.rank)) if ratings else parts, schools)
+    with ThreadPoolExecutor(1, "flowmatch") as thread:  # The two sides are put in order at the same time.
+        ordered = order and thread.submit(Priorities.from_table, len(roster), len(schools.roster), *order)
+        market = Market.from_tables(parts, unlisted=settings.unlisted, unranked=settings.unranked)
+    parts = market.tables()
+    if ordered:
+        rankings.note_coverage(label, lists, ordered.result(), schools.roster, settings.unranked, reading)
+        parts = replace(parts, priorities=priorities_by_programme(ordered.result(), schools))
+    return market.remade(with_attributes(parts, students, schools, reading))
 
 
 def _other_names(tables: dict[str, Node], schools: Members, students: Members | None) -> Iterator[str]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flowmatch.arrays import Ints
 from flowmatch.market.build import Tables, as_text
 from flowmatch.market.district.district import SEPARATOR, District
 from flowmatch.market.priorities import Priorities
@@ -24,13 +25,23 @@ def by_programme(tables: Tables, schools: Members) -> Tables:
         return tables
     row_school, grades = schools.programmes
     listed_as = tuple(tables.schools[school] for school in row_school.tolist())
-    first_row = np.unique(row_school, return_index=True)[1].astype(np.int32)
-    (student, school, rank), order = tables.preferences, tables.priorities
+    student, school, rank = tables.preferences
     return replace(
         tables,
         schools=[SEPARATOR.join(parts) for parts in zip(listed_as, grades.texts(), strict=True)],
-        preferences=(student, first_row[school], rank),
-        priorities=order
-        and Priorities(len(row_school), order.common, order.student, first_row[order.school], order.key),
+        preferences=(student, _first_rows(schools)[school], rank),
         district=District(listed_as=listed_as),
     )
+
+
+def priorities_by_programme(order: Priorities, schools: Members) -> Priorities:
+    """Priorities point at a school's first row too."""
+    if schools.programmes is None:
+        return order
+    return Priorities(
+        len(schools.owners), order.common, order.student, _first_rows(schools)[order.school], order.key
+    )
+
+
+def _first_rows(schools: Members) -> Ints:
+    return np.unique(schools.owners, return_index=True)[1].astype(np.int32)
