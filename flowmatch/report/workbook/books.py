@@ -72,10 +72,13 @@ def _of_result(result: Result, record: Data) -> Book:
             keys.insert(keys.index("violated_pairs") + 1, "counted_violations")
         choices = [(f"Choice {rank}", count) for rank, count in metrics["rank_counts"].items()]
         choices += [("Stayed", metrics["stayed"])] * bool(metrics["stayed"])
+        below = " (an unlisted school counts as just below the list)" * (result.market.unlisted == "last")
         by_priority = [pair for pair in audit.violated_by_priority.items() if metrics["violated_students"]]
         blocks += [
             Facts("Figures", [(heading(key), metrics[key]) for key in keys]),
-            Facts("Students by the choice that they get", [*choices, (NO_PLACE, metrics["unassigned"])]),
+            Facts(
+                f"Students by the choice that they get{below}", [*choices, (NO_PLACE, metrics["unassigned"])]
+            ),
             Facts("Students with a priority violated, by its name", by_priority),
         ]
     subtitle = "Audit of a matching" if result.route == "audit" else "Assignment of students to schools"

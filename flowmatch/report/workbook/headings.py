@@ -20,7 +20,9 @@ HEADINGS = {
     "bound": Heading("Proved bound", "No matching under the same rules has a lower value."),
     "gap": Heading("Gap", "The most by which the value could still fall, as a share of it.", percent=True),
     "students": Heading("Students"),
-    "unassigned": Heading("Without a place", "Students who get no school from their list."),
+    "unassigned": Heading(
+        "Without a place", "Students who get no school. Any placed afterwards still count."
+    ),
     "first_choices": Heading("At their first choice"),
     "stayed": Heading("Stayed", "At their guaranteed current school, without having listed it."),
     "mean_distance_km": Heading("Average trip (km)", "Of those who have a place.", 2),
