@@ -217,6 +217,8 @@ def test_a_wrong_place_or_a_folder_in_use_is_refused(capsys, tmp_path, town):
     assert ".xlsx" in run(capsys, "workbook", town, "--out", tmp_path / "book.csv", status=2)
     assert "not a flowmatch result" in run(capsys, "workbook", tmp_path, status=2)
     assert "cannot be written" in run(capsys, "workbook", town, "--out", tmp_path / "no" / "a.xlsx", status=2)
+    run(capsys, "waitlist", town, "--out", tmp_path / "lists")
+    assert "always written whole" in run(capsys, "workbook", tmp_path / "lists", status=2)
     with reserved(town, overwrite=True):
         assert "Another flowmatch run" in run(capsys, "workbook", town, status=2)
 

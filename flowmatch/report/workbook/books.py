@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from flowmatch.errors import alert
+from flowmatch.errors import InputError, alert
 from flowmatch.report.findings import result_findings
 from flowmatch.report.frontier import frontier_findings, frontier_notes
 from flowmatch.report.grids import district_metrics
@@ -49,6 +49,11 @@ def book_of(result: Saved, record: Data) -> Book:
 def saved_book(folder: Path) -> Book:
     """The workbook of any result folder, from the folder alone."""
     kind = kind_of(folder)
+    if kind == "waitlist":
+        raise InputError(
+            f"{folder} holds waiting lists, whose workbook is always written whole. To write it again, run "
+            "flowmatch waitlist with --out."
+        )
     if kind in ANALYSES:
         data, record, scenario = read_analysis(folder)
         with blaming(folder, RESULT, SCENARIO):
