@@ -14,8 +14,9 @@ from flowmatch.report.workbook.parts import Book, Column, Facts, Heading, Sheet,
 from flowmatch.storage.table_files import SHEET_COLUMNS, SHEET_ROWS, write_cell
 from flowmatch.words import joined
 
-#: The cells that are written unasked, which take about a second. A sheet that would pass them waits.
-QUICK_CELLS = 250_000
+#: The cells that are written unasked, which take about a second. A larger workbook has to be asked for
+#: anyway, so until then it has only its short sheets.
+QUICK_CELLS, SHORT_SHEET = 250_000, 25_000
 
 PRIVATE = "This workbook names students and shows small groups. It is not for publication."
 _ON_REQUEST = (
@@ -31,10 +32,8 @@ _PORTRAIT, _LANDSCAPE = 120, 220
 
 def xlsx(book: Book, *, whole: bool) -> Callable[[], bytes]:
     """What gives the file. Unless it is to be `whole`, a long sheet only says how to get it."""
-    room, waiting = math.inf if whole else QUICK_CELLS, []
-    for sheet in sorted(book.sheets, key=lambda sheet: sheet.size):
-        if (room := room - sheet.size) < 0:
-            waiting.append(sheet.title)
+    quick = whole or sum(sheet.size for sheet in book.sheets) <= QUICK_CELLS
+    waiting = [sheet.title for sheet in book.sheets if not quick and sheet.size > SHORT_SHEET]
     made = [
         sheet._replace(columns=partial(list, () if sheet.title in waiting else sheet.columns()))
         for sheet in book.sheets
