@@ -187,7 +187,7 @@ def test_a_table_too_large_for_a_sheet_goes_on_in_further_ones(tmp_path, monkeyp
 
 def test_a_long_sheet_waits_until_it_is_asked_for(capsys, tmp_path, monkeypatch):
     monkeypatch.setattr(writing, "QUICK_CELLS", 500)
-    monkeypatch.setattr(writing, "SHORT_SHEET", 200)
+    monkeypatch.setattr(writing, "SHORT_SHEET", 500)
     out = tmp_path / "out"
     flowmatch.save(flowmatch.solve(flowmatch.generate(200, 4, 2)), out)
     quick = sheets(out / "workbook.xlsx")
