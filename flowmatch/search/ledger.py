@@ -39,7 +39,9 @@ def _least_flow(piece: Piece, tree: LimitTree, costs: Sequence[Ints], clock: Clo
 class Account:
     """The least cost known, and a proved bound, at each budget of a part, for one cost."""
 
-    def __init__(self, piece: Piece, tree: LimitTree, cost: Ints, budgets: int, clock: Clock) -> None:
+    def __init__(
+        self, piece: Piece, tree: LimitTree, cost: Ints, budgets: int, slope: float, clock: Clock
+    ) -> None:
         self.cost, self.real_cost = cost, cost.astype(float)
         optima, fallback = _least_flow(piece, tree, [cost], clock), piece.part.start[1:] - 1
         #: More than any matching costs. As a bound, it says that there is none.
@@ -55,7 +57,7 @@ class Account:
         price = np.maximum(optima.prices, 0)[tree.network.node[optima.choice]]
         self.place_prices = cost[optima.choice] + price
         #: A first guess at what a violation is worth.
-        self.slope = self.scale[0]
+        self.slope = slope
 
     @property
     def bounds(self) -> Ints:
@@ -109,10 +111,10 @@ class Ledger:
         self.reaches_flow = bool(at_end)
         units = np.count_nonzero(part.rules.same_end == np.arange(len(value)) + 1) if pairs else len(stable)
         self.best = np.full(min((count for _, count in at_end), default=units) + 1, NOTHING)
-        self.accounts = [Account(piece, self.tree, cost, len(self.best), clock) for cost in costs]
-        for account in self.accounts:
-            gain = account.cost[stable].sum() - account.cost[cheapest].sum()
-            account.slope = 1.5 * max(0.0, float(gain)) / max(1, self.far)
+        self.accounts = []
+        for cost in costs:
+            slope = 1.5 * max(0.0, float(cost[stable].sum() - cost[cheapest].sum())) / max(1, self.far)
+            self.accounts.append(Account(piece, self.tree, cost, len(self.best), slope, clock))
         self._front: dict[int, Ints] = {}  # By violations; each student's place in their list.
         self._place_type = np.min_scalar_type(np.diff(part.start).max())
         self.add_all([*admit(piece, stable, pairs), *at_end])
@@ -237,9 +239,8 @@ class Ledger:
 
     def collect(self, tree: Tree, account: Account | None) -> None:
         """Takes in what a tree has found and proved."""
-        self.add_all(reversed(tree.found))
-        tree.found.clear()
-        nodes = tree.node_bounds()
+        found, nodes = tree.harvest()
+        self.add_all(reversed(found))
         if account is None:
             bound = max(0, tree.root.bound, 0 if nodes is None else nodes[0])
             self.floor = max(self.floor, whole_bound(min(bound, self.end)))

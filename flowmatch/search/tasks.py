@@ -22,8 +22,11 @@ if TYPE_CHECKING:  # Every command loads this module, and most never need numpy.
 #: Runs in a worker thread, and gives what is then to be done in the main one.
 Job = Callable[[Pace], Callable[[], None]]
 
-_ROOT_STEPS = 300  # In a tree's first ascent. Each later one is three times as long.
-_MORE_ASCENTS_FROM = (3_000, 10_000, 30_000, 100_000)  # Options. Each size passed adds one before branching.
+_ROOT_STEPS = 300  # In a tree's first ascent. Each later one is twice as long.
+_ROOT_GAIN = 0.1  # Ascents go on while they close this share of the gap,
+_BRANCH_SIZE = 30_000  # or less in proportion past this many options, where branching is slow to pay.
+_SMALL = 3_000  # Options. Up to here one ascent is enough.
+_MOST_ASCENTS = 6
 _ANNEAL_WORK = 2500  # For each option, in the first round.
 _LEAST_WORK = 1_000_000
 _FROM_HINT = 0.3  # The share of runs that start from the relaxation's cutoffs, not the best matching's.
@@ -68,7 +71,7 @@ class Prove(Task):
 
     @property
     def claim(self) -> object:
-        return id(self.ledger), id(self.account), self.budget
+        return None if self._root_pass is None else (id(self.ledger), id(self.account), self.budget)
 
     @property
     def _tree(self) -> Tree | None:
@@ -79,14 +82,16 @@ class Prove(Task):
     @property
     def _root_pass(self) -> int | None:
         """The number of the next ascent at the root; None once branching pays, as it soon does if small."""
-        done = self._tree.root_passes if self._tree else 0
-        return done if done <= sum(self.size > size for size in _MORE_ASCENTS_FROM) else None
+        if not (tree := self._tree) or not tree.root_passes:
+            return 0
+        gains = self.size > _SMALL and tree.root_gain > _ROOT_GAIN * min(1, _BRANCH_SIZE / self.size)
+        return tree.root_passes if gains and tree.root_passes < _MOST_ASCENTS else None
 
     @property
     def work(self) -> int:
         if self._root_pass is None:
             return super().work
-        return _ROOT_STEPS * 3**self._root_pass * STEP_WORK * self.size
+        return _ROOT_STEPS * 2**self._root_pass * STEP_WORK * self.size
 
     def prepare(self, clock: Clock) -> Job:
         ledger, account, budget, root_pass = self.ledger, self.account, self.budget, self._root_pass

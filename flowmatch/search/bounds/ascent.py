@@ -1,4 +1,8 @@
-"""Raises the relaxation's bound by moving its prices uphill, with a step size for each price (Adam)."""
+"""Raises the relaxation's bound by moving its prices uphill, with a step size for each price (Adam).
+
+Prices must often grow or shrink all together, which steps of their own are slow to find. So the *zoom*, a
+factor on all of them, is climbed like one more price.
+"""
 
 from typing import NamedTuple
 
@@ -25,6 +29,13 @@ class Climb(NamedTuple):
     floor: Singles
     taken: Singles  # Running means of the schools' answers: nearly a solution of the relaxation.
     beyond: Singles
+    zoom: Floats  # Running means of the zoom's slope, and of its square.
+
+
+class Steps(NamedTuple):
+    rates: Floats  # this and the next: by step
+    blurs: Floats
+    zoom: float  # The zoom's rate, as a share of the prices'.
 
 
 def new_climb(part: Part, goal: Goal) -> Climb:
@@ -32,7 +43,7 @@ def new_climb(part: Part, goal: Goal) -> Climb:
     slope, drift, spread, floor = np.zeros((4, len(prices)), np.float32)
     floor[part.start[1:] - 1] = floor[len(part.school) + np.flatnonzero(goal.rows.is_equal)] = -np.inf
     taken, beyond = np.zeros(len(part.school), np.float32), np.zeros(len(part.level_start), np.float32)
-    return Climb(prices, best, slope, drift, spread, floor, taken, beyond)
+    return Climb(prices, best, slope, drift, spread, floor, taken, beyond, np.zeros(2))
 
 
 @bulky
@@ -42,16 +53,15 @@ def ascend(
     box: Box,
     climb: Climb,
     work: Scratch,
-    rates: Floats,
-    blurs: Floats,
+    steps: Steps,
     best: float,
     enough: float,
 ) -> tuple[float, int]:
     """Takes a step at each rate, until the bound passes `enough`. The highest bound, and the steps taken."""
     prices, slope, drift, spread = climb.prices, climb.slope, climb.drift, climb.spread
-    floor, best_prices = climb.floor, climb.best
+    floor, best_prices, rates = climb.floor, climb.best, steps.rates
     for step in range(len(rates)):
-        bound = relax(part, goal, box, prices, blurs[step], work, slope)
+        bound = relax(part, goal, box, prices, steps.blurs[step], work, slope)
         if bound > best:
             best = bound
             for index in range(len(prices)):
@@ -59,13 +69,25 @@ def ascend(
             if best > enough:
                 return best, step + 1
         rate = rates[step]
+        factor = 1 + steps.zoom * rate * _zoom_direction(climb)
         for index in range(len(prices)):
             drift[index] += _NEW * (slope[index] + _TRACE - drift[index])
             spread[index] += _NEW * (slope[index] * slope[index] + _TRACE - spread[index])
-            moved = prices[index] + rate * (drift[index] / (np.sqrt(spread[index]) + _QUIET))
+            moved = factor * prices[index] + rate * (drift[index] / (np.sqrt(spread[index]) + _QUIET))
             prices[index] = moved if moved > floor[index] else floor[index]
         _average(part, box, climb, work)
     return best, len(rates)
+
+
+@lean
+def _zoom_direction(climb: Climb) -> float:
+    """About 1 where larger prices have steadily raised the bound, and -1 where smaller ones have."""
+    along, zoom = 0.0, climb.zoom
+    for index in range(len(climb.prices)):
+        along += climb.prices[index] * climb.slope[index]
+    zoom[0] += _NEW * (along - zoom[0])
+    zoom[1] += _NEW * (along * along - zoom[1])
+    return zoom[0] / (np.sqrt(zoom[1]) + _QUIET)
 
 
 @lean

@@ -11,6 +11,7 @@ from flowmatch.search.part import Part
 NO_SPLIT, SCHOOL, STUDENT = range(3)
 
 _CLEAR = 0.05  # A share this near to 0 or 1 is as good as decided.
+_SOFTEN = 0.7  # A power below 1: many small doubts and prices gain more from a split than a few large ones.
 
 
 @bulky
@@ -70,20 +71,39 @@ def choose_split(part: Part, box: Box, climb: Climb, excess: Floats, slack: floa
 
 @lean
 def _undecided_school(part: Part, box: Box, climb: Climb) -> tuple[int, int]:
-    """The school whose mix of cutoffs leaves the most costly claims open, and its median; or -1."""
-    best, chosen, at = 0.0, -1, 0
+    """The school whose mix of cutoffs leaves the most at stake, and the cutoff that halves that; or -1.
+
+    The median would often lie at one end of the mix, and leave one half as undecided as the whole.
+    """
+    best, chosen = 0.0, -1
     for school in range(len(part.seats)):
-        base = part.level_base[school]
-        stake, doubt, middle = 0.0, 0.0, 0
+        stake, doubt = 0.0, 0.0
         for cutoff in range(box.low[school] + 1, box.high[school] + 1):
-            here = min(climb.beyond[base + cutoff], 1 - climb.beyond[base + cutoff])
-            for entry in range(part.level_start[base + cutoff - 1], part.level_start[base + cutoff]):
-                stake += here * (climb.best[part.applicants[entry]] + 1e-3)
-            if here > doubt:
-                doubt, middle = here, cutoff
+            stake += _stake(part, climb, part.level_base[school] + cutoff)
+            doubt = max(doubt, _doubt(climb, part.level_base[school] + cutoff))
         if doubt > _CLEAR and stake > best:
-            best, chosen, at = stake, school, middle
+            best, chosen = stake, school
+    if chosen < 0:
+        return chosen, 0
+    at, left = box.low[chosen], best / 2
+    while left > 0 and at < box.high[chosen]:
+        at += 1
+        left -= _stake(part, climb, part.level_base[chosen] + at)
     return chosen, at
+
+
+@lean
+def _doubt(climb: Climb, cutoff: int) -> float:
+    return max(0.0, min(climb.beyond[cutoff], 1 - climb.beyond[cutoff]))
+
+
+@lean
+def _stake(part: Part, climb: Climb, cutoff: int) -> float:
+    """Grows with the doubt that the school reaches this cutoff, and with the prices of the claims there."""
+    price = 0.0
+    for entry in range(part.level_start[cutoff - 1], part.level_start[cutoff]):
+        price += (climb.best[part.applicants[entry]] + 1e-3) ** _SOFTEN
+    return _doubt(climb, cutoff) ** _SOFTEN * price
 
 
 @lean

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import count
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
 
 from flowmatch.arrays import Floats, Ints, Singles
 from flowmatch.jit import compiled
-from flowmatch.search.bounds.ascent import Climb, ascend, new_climb
+from flowmatch.search.bounds.ascent import Climb, Steps, ascend, new_climb
 from flowmatch.search.bounds.branching import NO_SPLIT, SCHOOL, choose_split, narrow, read_off
 from flowmatch.search.bounds.goal import BUDGET, Box, Goal, Scratch, scratch_for
 from flowmatch.search.checking import Found, admit
@@ -24,9 +25,11 @@ STEP_WORK = 6  # For each option, in one step of the ascent.
 _NODE_WORK = 20_000  # Beside its steps.
 _NODE_STEPS = 40
 _NODE_RATES = (0.3, 0.02)
-_NODE_ROOM = 0.004  # With less of a gap than this for each option, a node's steps shrink in proportion.
+_NODE_ROOM = 0.004  # The gap for each option that those rates suit. They follow a wider or narrower one.
 _STALL = 0.05  # A node that closes less of its parent's gap than this gets a second, finer ascent.
-_BLUR = 0.35
+_BLUR = 0.4
+_ZOOM = 0.06  # The most that one step scales all prices by.
+_WARM = 0.3  # Steps from prices that are nearly right are smaller by this.
 _TRAVEL = 7  # The first step at the root is a violation's price over this, since other prices scale with it.
 _PRICE_BYTES = 100_000_000  # Open nodes past this much start from the root's prices, not their parent's.
 
@@ -60,7 +63,7 @@ class Tree:
     `unit` and `fine` are the largest and the smallest difference in cost that matter. The root is solved
     over all matchings, so its `root` line holds for every budget. The nodes keep to `box`, and bound the
     budgets that differ from the goal's by `offsets`.
-    `counts` says whether the goal is about a matching at all.
+    `counts` says whether the goal is about a matching at all. Several threads may `branch` at once.
     """
 
     def __init__(
@@ -80,11 +83,14 @@ class Tree:
         self.prices = prices
         self.root = Line(-math.inf, 0.0)
         self.root_passes = 0
+        #: The share of the gap that the last ascent at the root closed.
+        self.root_gain = 1.0
         self.hint: Hint | None = None
-        #: The matchings met on the way, each with its violations. The owner takes them out.
-        self.found: list[Found] = []
+        self._found: list[Found] = []
         self._whole, self._box = whole, box
         self._open: list[_Node] | None = None
+        self._in_hand: dict[int, Line] = {}  # The nodes that are being solved, by number.
+        self._lock = Lock()
         self._closed = np.full(len(offsets), np.inf)
         self._numbers = count()
         self._to_beat = math.inf
@@ -93,14 +99,15 @@ class Tree:
     def _enough(self) -> float:
         return self._to_beat - 1 + 1e-3 + 1e-7 * abs(self._to_beat)
 
-    def node_bounds(self) -> Floats | None:
-        """For each offset, a bound on the matchings that have not been looked at one by one."""
-        if self._open is None:
-            return None
-        lines = np.array([node.line for node in self._open]).reshape(-1, 2)
-        return np.minimum(
-            self._closed, (lines[:, :1] - lines[:, 1:] * self.offsets).min(axis=0, initial=np.inf)
-        )
+    def harvest(self) -> tuple[list[Found], Floats | None]:
+        """The matchings met since the last call. For each offset, a bound on those that were never met."""
+        with self._lock:
+            found, self._found = self._found, []
+            if self._open is None:
+                return found, None
+            lines = np.array([*(node.line for node in self._open), *self._in_hand.values()]).reshape(-1, 2)
+            least = (lines[:, :1] - lines[:, 1:] * self.offsets).min(axis=0, initial=np.inf)
+            return found, np.minimum(self._closed, least)
 
     def solve_root(self, to_beat: int, gap: int, warm: bool, pace: Pace) -> None:
         """One long ascent, with steps that shrink as the pace goes on.
@@ -114,17 +121,21 @@ class Tree:
         climb.prices[:] = climb.best[:] = self.prices
         steps = max(1, min(pace.work // step_work // 20, 10, SLICE // step_work))
         room = max(gap, 1) / len(part.school)
-        reach = np.clip((self.prices[BUDGET] or math.inf) / _TRAVEL, self.unit / 4, self.unit)
-        first = min(float(reach) * (0.3 if warm else 1), 100 * room)
+        reach = max(self.prices[BUDGET] / _TRAVEL or self.unit, self.unit / 4)
+        care = _WARM if warm else 1
+        first = min(float(reach) * care, 100 * room)
         last = min(self.fine * min(0.004, 2 * step_work / pace.work), room / 2)
         best = -math.inf
         while pace.fraction < 1 and best <= self._enough:
             rates = np.full(steps, first * (last / first) ** pace.fraction**2)
             blurs = _BLUR * np.sqrt(rates * self.unit * max(1, part.seats.mean() / 10))
+            schedule = Steps(rates, blurs, _ZOOM * care / first)
             best, taken = compiled(ascend)(
-                part, self.goal, self._whole, climb, work, rates, blurs, best, self._enough
+                part, self.goal, self._whole, climb, work, schedule, best, self._enough
             )
             pace.spent += taken * step_work
+        if self.root_passes:
+            self.root_gain = (best - self.root.bound) / max(gap, 1)
         self.root_passes += 1
         if best > self.root.bound:
             self.root, self.prices = Line(best, climb.best[BUDGET]), climb.best.astype(np.float32)
@@ -133,25 +144,31 @@ class Tree:
 
     def branch(self, to_beat: int, pace: Pace) -> None:
         """Solves nodes until the pace runs out or none is left."""
-        self._to_beat = min(self._to_beat, to_beat)
-        if self._open is None:
-            self._open = [_Node(self.root, next(self._numbers), self._box, self.prices)]
+        with self._lock:
+            self._to_beat = min(self._to_beat, to_beat)
+            if self._open is None:
+                self._open = [_Node(self.root, next(self._numbers), self._box, self.prices)]
         climb, work = new_climb(self.part, self.goal), scratch_for(self.part)
-        while self._open and pace.fraction < 1:
-            node = heapq.heappop(self._open)
-            if node.line.bound > self._enough:
-                self._close(node.line)
-            else:
-                self._solve_node(node, climb, work, pace)
+        while pace.fraction < 1:
+            with self._lock:
+                if not self._open:
+                    return
+                node = heapq.heappop(self._open)
+                self._in_hand[node.number] = node.line
+            is_beaten = node.line.bound > self._enough
+            closed, halves = (node.line, []) if is_beaten else self._solve_node(node, climb, work, pace)
+            with self._lock:
+                if closed.bound < math.inf:
+                    np.minimum(self._closed, closed.bound - closed.slope * self.offsets, out=self._closed)
+                for half in halves:
+                    heapq.heappush(self._open, half)
+                del self._in_hand[node.number]
 
-    def _close(self, line: Line) -> None:
-        if line.bound < math.inf:
-            np.minimum(self._closed, line.bound - line.slope * self.offsets, out=self._closed)
-
-    def _solve_node(self, node: _Node, climb: Climb, work: Scratch, pace: Pace) -> None:
+    def _solve_node(self, node: _Node, climb: Climb, work: Scratch, pace: Pace) -> tuple[Line, list[_Node]]:
+        """A bound on the matchings that it rules out, and the nodes that hold the rest."""
         assert self._open is not None
         part, goal, box = self.part, self.goal, node.box
-        climb.prices[:], climb.drift[:], climb.spread[:] = node.prices, 0, 0.1
+        climb.prices[:], climb.drift[:], climb.spread[:], climb.zoom[:] = node.prices, 0, 0.1, 0
         best = self._climb_node(box, climb, work, -math.inf, 1, pace)
         if best < node.line.bound + _STALL * (self._enough - node.line.bound):
             best = self._climb_node(box, climb, work, best, 2, pace)
@@ -159,33 +176,28 @@ class Tree:
         own = Line(best, climb.best[BUDGET])
         if best <= self._enough:
             self._read_off(box, climb)
-        if best > self._enough:
-            self._close(own)
-            return
+        if (slack := self._enough - best) < 0:
+            return own, []
 
         # One more look at the best prices leaves in `work` what each cutoff would add to the bound.
-        climb.prices[:] = climb.best
-        compiled(ascend)(
-            part, goal, box, climb, work, np.zeros(1), np.full(1, 0.1 * self.fine), best, math.inf
-        )
+        climb.prices[:], still = climb.best, Steps(np.zeros(1), np.full(1, 0.1 * self.fine), 0.0)
+        compiled(ascend)(part, goal, box, climb, work, still, best, math.inf)
         box = Box(box.low.copy(), box.high.copy(), box.allowed)
-        self._close(own._replace(bound=best + compiled(narrow)(part, box, work.value, self._enough - best)))
+        closed = own._replace(bound=best + compiled(narrow)(part, box, work.value, slack))
         crowded = len(self._open) * self.prices.nbytes > 2 * _PRICE_BYTES
         prices = self.prices if crowded else climb.best.astype(np.float32)
-        for half in _halves(
-            part, box, *compiled(choose_split)(part, box, climb, work.value, self._enough - best)
-        ):
-            heapq.heappush(self._open, _Node(max(own, node.line), -next(self._numbers), half, prices))
+        halves = _halves(part, box, *compiled(choose_split)(part, box, climb, work.value, slack))
+        return closed, [_Node(max(own, node.line), -next(self._numbers), half, prices) for half in halves]
 
     def _climb_node(self, box: Box, climb: Climb, work: Scratch, best: float, care: int, pace: Pace) -> float:
         step_work = STEP_WORK * len(self.part.school)
         room = (self._to_beat - self.root.bound) / len(self.part.school) / self.fine
-        size = round(min(max(room / _NODE_ROOM, 0.15), 1), 2)
-        (rates, blurs), steps = _schedule(self.unit, self.fine, care, size), max(1, SLICE // step_work)
+        size = round(min(max(room / _NODE_ROOM, 0.07), 200) ** 0.7, 2)
+        (rates, blurs, zoom), steps = _schedule(self.unit, self.fine, care, size), max(1, SLICE // step_work)
         for begin in range(0, len(rates), steps):
-            schedule = rates[begin : begin + steps], blurs[begin : begin + steps]
+            schedule = Steps(rates[begin : begin + steps], blurs[begin : begin + steps], zoom)
             best, taken = compiled(ascend)(
-                self.part, self.goal, box, climb, work, *schedule, best, self._enough
+                self.part, self.goal, box, climb, work, schedule, best, self._enough
             )
             pace.spent += taken * step_work
             if best > self._enough or pace.stopped:
@@ -199,17 +211,21 @@ class Tree:
         compiled(read_off)(part, box, climb, cutoff, choice)
         self.hint = Hint(cutoff, choice, climb.best[BUDGET])
         for found, violations in admit(self.piece, choice, goal.pairs):
-            if violations <= goal.budget + self.offsets[-1]:
-                self.found.append((found, violations))
-            if violations <= goal.budget and self._counts(found):
-                self._to_beat = min(self._to_beat, goal.cost[found].sum() + goal.toll * violations)
+            value = goal.cost[found].sum() + goal.toll * violations
+            is_answer = violations <= goal.budget and self._counts(found)
+            with self._lock:
+                if violations <= goal.budget + self.offsets[-1]:
+                    self._found.append((found, violations))
+                if is_answer:
+                    self._to_beat = min(self._to_beat, value)
 
 
 @lru_cache(maxsize=64)
-def _schedule(unit: float, fine: float, care: int, size: float) -> tuple[Floats, Floats]:
-    """The rate and the blur of each step at a node."""
+def _schedule(unit: float, fine: float, care: int, size: float) -> Steps:
+    """The steps at a node."""
     rates = np.geomspace(_NODE_RATES[0] * unit, _NODE_RATES[1] * fine, _NODE_STEPS * care) * size / care**2
-    return rates, _BLUR * np.sqrt(rates * unit)
+    scale = unit * max(size, 1)
+    return Steps(rates, _BLUR * np.sqrt(rates * scale), _ZOOM / (_NODE_RATES[0] * scale))
 
 
 def _halves(part: Part, box: Box, kind: int, index: int, at: int) -> list[Box]:
