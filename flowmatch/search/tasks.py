@@ -31,7 +31,8 @@ _ANNEAL_WORK = 2500  # For each option, in the first round.
 _LEAST_WORK = 1_000_000
 _FROM_HINT = 0.3  # The share of runs that start from the relaxation's cutoffs, not the best matching's.
 _LOCAL_TOLL = 0.3  # The share that take their toll from the matchings found.
-_WIDE_GAP, _WALLS = 0.08, 0.7  # Past this gap, this share of runs keep within the budget throughout.
+_WIDE_GAP, _WALLS = 0.08, 0.4  # Past this gap, this share of runs keep within the budget throughout.
+_MELT_TOLL = 1.4  # The others pay this much more for a violation.
 _MOST_HALVINGS, _LONG_EVERY = 3, 5
 _UNIT = 1024  # The annealer's whole numbers for a typical step in cost.
 _ROWS = 24  # Counts of violations on each side of the budget for which matchings are kept.
@@ -165,12 +166,16 @@ class Improve(Task):
         toll = max(toll, 0.2 * fine)
         toll *= factor * _between(rng, 0.85, 1.35)
         hot = max(toll * _between(rng, 0.05, 0.4), 0.15 * fine * factor)
+        cold = max(0.1 * fine * factor, hot / 15)
         # A wide gap shows that the frontier is far from convex here, so that no toll finds its matchings.
-        best, is_wide = account.upper[budget], account.lower[budget] < (1 - _WIDE_GAP) * account.upper[budget]
-        wall = self.effort > 1 and (
-            best == account.beyond_all or (is_wide and not fresh and rng.random() < _WALLS)
-        )
-        hot = max(hot, toll * _between(rng, 0.15, 1)) if wall else hot
+        # A run then either keeps within the budget throughout, or is hot enough to cross to other cutoffs.
+        is_wide = account.lower[budget] < (1 - _WIDE_GAP) * account.upper[budget] and not fresh
+        is_lost = account.upper[budget] == account.beyond_all
+        wall = self.effort > 1 and (is_lost or (is_wide and rng.random() < _WALLS))
+        if wall or (is_wide and self.effort > 1):
+            toll *= 1 if wall else _MELT_TOLL
+            hot = max(hot, toll * (_between(rng, 0.15, 0.8) if wall else _between(rng, 0.6, 1.1)))
+            cold = max(cold, hot / 8)
         near = 0 if self.alone else int(rng.integers(0, 2 + min(_ROWS, math.isqrt(budget))))
         first, anchors = max(0, budget - _ROWS), ledger.around(budget)
         # A run that ended just past the budget is a better start than a matching far within it.
@@ -183,7 +188,7 @@ class Improve(Task):
             start=Anchor(budget, *hint[:2]) if hint and (fresh or rng.random() < _FROM_HINT) else nearest,
             anchors=anchors,
             toll=toll,
-            heat=(hot, min(hot / 2, max(0.1 * fine * factor, hot / 15))),
+            heat=(hot, min(hot / 2, cold)),
             seed=int(rng.integers(2**62)),
             target=(budget, near),
             first=first,

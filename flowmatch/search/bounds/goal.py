@@ -9,10 +9,11 @@ from flowmatch.jit import lean
 from flowmatch.search.bounds.rule_rows import Mixes, Rows
 from flowmatch.search.part import Part, level_counts
 
-NEGLIGIBLE = 6  # A cutoff this many blurs worse than the best gets no share.
+_NEGLIGIBLE = 5  # A cutoff this many blurs worse than the best gets no share.
 #: Prices hold a claim's price at each real option and a place's at each fallback, then those of the rows, and
 #: last these two.
 EXTRA_SEAT, BUDGET = -2, -1
+WEIGHT, CLAIM = TAKEN, CLAIMED = 0, 1
 
 
 class Goal(NamedTuple):
@@ -50,14 +51,19 @@ def whole_box(part: Part) -> Box:
 
 
 class Scratch(NamedTuple):
-    weight: Floats  # this and the next four: by option
-    claim: Floats  # What a claim costs its school.
-    taken: Singles  # The share of the option that its school takes.
-    claimed: Singles  # The share of cutoffs at which it has a claim.
-    leaves: Ints  # The first cutoff at which the school would rather take others.
+    """An *entry* is a place in `applicants`, so each school reads and writes its own in order.
+
+    Students reach theirs at random, and what they read or write together lies together.
+    """
+
+    entry: Ints  # By option. The fallbacks come after the applicants.
+    asked: Floats  # Entry x (WEIGHT, CLAIM): what it costs the school to take the option, and to give a claim.
+    answer: Singles  # Entry x (TAKEN, CLAIMED): the shares of the school's cutoffs at which it does.
+    leaves: Ints  # By entry: the first cutoff at which the school would rather take others.
+    taken: Singles  # By option.
     value: Floats  # this and the next four: by cutoff, laid out like `level_start`
     beyond: Floats  # The share of this cutoff and all later ones.
-    forced: Ints  # The option taken only so that the cutoff's own level is held, or -1; and the one it ousts.
+    forced: Ints  # The entry taken only so that the cutoff's own level is held, or -1; and the one it ousts.
     ousted: Ints
     counts: Ints  # x side: how many a school with a mix takes.
     held: Ints  # this and the next two: side x seat. The best applicants so far, and their weights.
@@ -70,12 +76,14 @@ class Scratch(NamedTuple):
 def scratch_for(part: Part) -> Scratch:
     options, cutoffs = len(part.school), len(part.level_start)
     seats = int((part.seats + part.rules.room).max()) + 2
+    entry = np.zeros(options, np.uint32)
+    entry[np.append(part.applicants, part.start[1:] - 1)] = np.arange(options)
     return Scratch(
-        weight=np.zeros(options),
-        claim=np.zeros(options),
-        taken=np.zeros(options, np.float32),
-        claimed=np.zeros(options, np.float32),
+        entry=entry,
+        asked=np.zeros((options, 2)),
+        answer=np.zeros((options, 2), np.float32),
         leaves=np.zeros(options, np.int32),
+        taken=np.zeros(options, np.float32),
         value=np.zeros(cutoffs + 1),
         beyond=np.zeros(cutoffs + 1),
         forced=np.zeros(cutoffs, np.int32),
@@ -93,20 +101,22 @@ def scratch_for(part: Part) -> Scratch:
 def spread(part: Part, box: Box, work: Scratch, school: int, least: float, blur: float) -> int:
     """Spreads a school over its near-best cutoffs, and gives the last of them.
 
-    It leaves in `value` how much worse each cutoff is, and in `claimed` the shares of the claims.
+    It leaves in `value` how much worse each cutoff is, and answers the claims. Nothing is taken yet.
     """
     base, beyond, total, last = part.level_base[school], work.beyond, 0.0, -1
     for cutoff in range(box.high[school], -1, -1):
         work.value[base + cutoff] -= least
-        if work.value[base + cutoff] < NEGLIGIBLE * blur:
-            total += np.exp(-work.value[base + cutoff] / blur)
+        if work.value[base + cutoff] < _NEGLIGIBLE * blur:
+            total += (1 - work.value[base + cutoff] * (0.125 / blur)) ** 8  # Like exp(-x), and faster.
             last = max(last, cutoff)
         beyond[base + cutoff] = total
-    for cutoff in range(last + 1):
-        beyond[base + cutoff] *= 1 / total
-    for entry in range(part.school_start[school], part.level_start[base + last]):
-        option = part.applicants[entry]
-        work.claimed[option] = beyond[base + part.level[option] + 1]
+    for entry in range(part.school_start[school], part.school_start[school + 1]):
+        work.answer[entry, TAKEN] = work.answer[entry, CLAIMED] = 0
+    beyond[base] = 1
+    for cutoff in range(base + 1, base + last + 1):
+        beyond[cutoff] *= 1 / total
+        for entry in range(part.level_start[cutoff - 1], part.level_start[cutoff]):
+            work.answer[entry, CLAIMED] = beyond[cutoff]
     return last
 
 

@@ -6,7 +6,7 @@ Each side's best applicants so far stand in a sorted list, so the best mix is fo
 import numpy as np
 
 from flowmatch.jit import lean
-from flowmatch.search.bounds.goal import Box, Goal, Scratch, share_at
+from flowmatch.search.bounds.goal import CLAIM, TAKEN, WEIGHT, Box, Goal, Scratch, share_at
 from flowmatch.search.part import Part
 
 
@@ -20,9 +20,8 @@ def sweep_mixed(part: Part, goal: Goal, box: Box, work: Scratch, school: int, se
     for cutoff in range(box.high[school] + 1):
         before = claims
         for entry in range(part.level_start[base + cutoff], part.level_start[base + min(cutoff + 1, levels)]):
-            option = part.applicants[entry]
-            claims += work.claim[option]
-            stale |= box.allowed[option] and _insert(goal, work, option)
+            claims += work.asked[entry, CLAIM]
+            stale |= _insert(goal, work, entry)
         floor = part.seats[school] if goal.must_fill[school] or (fills and cutoff < levels) else 0
         if cutoff >= box.low[school] and (stale or cutoff == levels):
             held, first, second = _best_mix(part, goal, work, school, floor, seat_price)
@@ -39,20 +38,19 @@ def sweep_mixed(part: Part, goal: Goal, box: Box, work: Scratch, school: int, se
 
 
 @lean
-def take_mixed(part: Part, goal: Goal, box: Box, work: Scratch, school: int, last: int) -> float:
+def take_mixed(part: Part, goal: Goal, work: Scratch, school: int, last: int) -> float:
     """Writes the share of each option that the school takes, by a second sweep. Gives the seats added."""
     base, levels = part.level_base[school], part.level_base[school + 1] - part.level_base[school] - 1
     added = 0.0
     _clear(goal, work, school)
     for cutoff in range(last + 1):
         for entry in range(part.level_start[base + cutoff], part.level_start[base + min(cutoff + 1, levels)]):
-            if box.allowed[part.applicants[entry]]:
-                _insert(goal, work, part.applicants[entry])
+            _insert(goal, work, entry)
         share = share_at(work, base, cutoff, last)
         if share > 0:
             for side in range(2):
                 for seat in range(work.counts[base + cutoff, side]):
-                    work.taken[work.held[side, seat]] += share
+                    work.answer[work.held[side, seat], TAKEN] += share
             count = work.counts[base + cutoff, 0] + work.counts[base + cutoff, 1]
             added += share * max(0, count - part.seats[school])
     return added
@@ -69,19 +67,19 @@ def _clear(goal: Goal, work: Scratch, school: int) -> None:
 
 
 @lean
-def _insert(goal: Goal, work: Scratch, option: int) -> bool:
-    """Whether the option is among its side's best."""
-    side, weight = goal.mixes.side[option], work.weight[option]
+def _insert(goal: Goal, work: Scratch, entry: int) -> bool:
+    """Whether the applicant is among its side's best."""
+    side, weight = goal.mixes.side[entry], work.asked[entry, WEIGHT]
     size, longest = work.size[side], work.longest[side]
     held, key, sums = work.held[side], work.key[side], work.sums[side]
-    if size == longest and (size == 0 or weight >= key[size - 1]):
+    if weight == np.inf or (size == longest and (size == 0 or weight >= key[size - 1])):
         return False
     work.size[side] = size = min(size + 1, longest)
     seat = size - 1
     while seat > 0 and key[seat - 1] > weight:
         held[seat], key[seat], sums[seat + 1] = held[seat - 1], key[seat - 1], sums[seat] + weight
         seat -= 1
-    held[seat], key[seat], sums[seat + 1] = option, weight, sums[seat] + weight
+    held[seat], key[seat], sums[seat + 1] = entry, weight, sums[seat] + weight
     return True
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from flowmatch.arrays import Floats, Singles
 from flowmatch.jit import lean
-from flowmatch.search.bounds.goal import BUDGET, EXTRA_SEAT, Box, Goal, Scratch, spread
+from flowmatch.search.bounds.goal import BUDGET, CLAIM, CLAIMED, EXTRA_SEAT, TAKEN, WEIGHT, Box, Goal, Scratch, spread
 from flowmatch.search.bounds.mixed_sweep import sweep_mixed, take_mixed
 from flowmatch.search.bounds.plain_sweep import sweep_plain, take_plain
 from flowmatch.search.part import Part
@@ -25,12 +25,10 @@ def relax(
     The direction is that of schools which mix the cutoffs within about `blur` of their best.
     """
     bound = -prices[BUDGET] * goal.budget if goal.budget < np.inf else 0.0
-    bound += _weigh(part, goal, prices, work) + _price_rows(goal, prices, work)
-    for student in range(len(part.start) - 1):
-        fallback = part.start[student + 1] - 1
-        takes = box.allowed[fallback] and work.weight[fallback] < 0
-        work.taken[fallback] = takes
-        bound += takes * work.weight[fallback]
+    bound += _weigh(part, goal, box, prices, work) + _price_rows(goal, prices, work)
+    for fallback in range(len(part.applicants), len(part.school)):
+        work.answer[fallback, TAKEN] = work.asked[fallback, WEIGHT] < 0
+        bound += min(work.asked[fallback, WEIGHT], 0.0)
     added = -float(part.rules.extra_seats)
     bound += prices[EXTRA_SEAT] * added
     for school in range(len(part.seats)):
@@ -46,28 +44,29 @@ def relax(
         if is_plain:
             take_plain(part, work, school, last)
         else:
-            added += take_mixed(part, goal, box, work, school, last)
+            added += take_mixed(part, goal, work, school, last)
     slope[EXTRA_SEAT] = added
     _row_slopes(goal, work, slope)
     return bound + _violations(part, goal, prices, work, slope)
 
 
 @lean
-def _weigh(part: Part, goal: Goal, prices: Floats, work: Scratch) -> float:
-    """An option costs its school what is left after the prices of a place and of the claims that it meets."""
-    start, tier_end, weight, places = part.start, part.tier_end, work.weight, 0.0
+def _weigh(part: Part, goal: Goal, box: Box, prices: Floats, work: Scratch) -> float:
+    """An option costs its school what is left after the prices of a place and of the claims that it meets.
+
+    One that is not allowed costs infinitely much.
+    """
+    start, tier_end, asked, places = part.start, part.tier_end, work.asked, 0.0
     for student in range(len(start) - 1):
-        fallback = start[student + 1] - 1
-        relief = prices[fallback]
+        end = start[student + 1] - 1
+        relief = prices[end]
         places += relief
-        weight[fallback] = goal.cost[fallback] - relief
-        end = fallback
-        for option in range(fallback - 1, start[student] - 1, -1):
+        for option in range(end, start[student] - 1, -1):
             while end > start[student] and tier_end[end - 1] > option:
                 end -= 1
                 relief += prices[end]
-            weight[option], work.claim[option] = goal.cost[option] - relief, prices[option]
-            work.taken[option] = work.claimed[option] = 0
+            asked[work.entry[option], WEIGHT] = goal.cost[option] - relief if box.allowed[option] else np.inf
+            asked[work.entry[option], CLAIM] = prices[option]
     return places
 
 
@@ -76,10 +75,7 @@ def _price_rows(goal: Goal, prices: Floats, work: Scratch) -> float:
     rows, first, limits = goal.rows, len(goal.cost), 0.0
     for term in range(len(rows.row)):
         charge = prices[first + rows.row[term]] * rows.weight[term]
-        if rows.of_claim[term]:
-            work.claim[rows.option[term]] += charge
-        else:
-            work.weight[rows.option[term]] += charge
+        work.asked[work.entry[rows.option[term]], CLAIM if rows.of_claim[term] else WEIGHT] += charge
     for row in range(len(rows.limit)):
         limits += prices[first + row] * rows.limit[row]
     return -limits
@@ -91,8 +87,7 @@ def _row_slopes(goal: Goal, work: Scratch, slope: Singles) -> None:
     for row in range(len(rows.limit)):
         slope[first + row] = -rows.limit[row]
     for term in range(len(rows.row)):
-        option = rows.option[term]
-        share = work.claimed[option] if rows.of_claim[term] else work.taken[option]
+        share = work.answer[work.entry[rows.option[term]], CLAIMED if rows.of_claim[term] else TAKEN]
         slope[first + rows.row[term]] += rows.weight[term] * share
 
 
@@ -101,6 +96,9 @@ def _violations(part: Part, goal: Goal, prices: Floats, work: Scratch, slope: Si
     """Counts a violation wherever its claims cost more than it does, and writes the rows' shortfalls."""
     start, tier_end, rules = part.start, part.tier_end, part.rules
     price, saved, count = prices[BUDGET] + goal.toll, 0.0, 0.0
+    for option in range(len(work.entry)):
+        work.taken[option] = work.answer[work.entry[option], TAKEN]
+        slope[option] = work.answer[work.entry[option], CLAIMED]
     for student in range(len(start) - 1):
         begin, fallback = start[student], start[student + 1] - 1
         placed, end = 0.0, begin
@@ -115,7 +113,7 @@ def _violations(part: Part, goal: Goal, prices: Floats, work: Scratch, slope: Si
                 while end < tier_end[option]:
                     placed += work.taken[end]
                     end += 1
-                slope[option] = work.claimed[option] - placed - violated
+                slope[option] -= placed + violated
             begin = stop
         slope[fallback] = 1 - placed - work.taken[fallback]
     slope[BUDGET] = count - goal.budget if goal.budget < np.inf else 0.0

@@ -26,7 +26,7 @@ class Mixes(NamedTuple):
     With n students of side 0, a school may hold from `fewest[start + n]` to `most[start + n]` of side 1.
     """
 
-    side: Ints  # by option
+    side: Ints  # Laid out like `applicants`.
     start: Ints  # By school, and one more. A school with no entries has only its seats to keep to.
     fewest: Ints
     most: Ints
@@ -107,7 +107,7 @@ def _mixes(piece: Piece, side: Ints, lines: dict[int, list[_Line]]) -> Mixes:
         most.append(high[: size[school]].clip(-1))
     start = np.append(0, np.cumsum(size))
     low, high = (np.concatenate(one).astype(np.int32) for one in (fewest, most))
-    return Mixes(side, start.astype(np.int32), low, high, may_close)
+    return Mixes(side[part.applicants], start.astype(np.int32), low, high, may_close)
 
 
 def _narrowed(low: Ints, high: Ints, weight: int, lower: Ints, upper: Ints) -> tuple[Ints, Ints]:
