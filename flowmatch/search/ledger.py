@@ -14,11 +14,12 @@ from flowmatch.mechanisms.da import deferred_acceptance
 from flowmatch.mechanisms.da_shortcuts import out_of_reach
 from flowmatch.model.program import whole_bound
 from flowmatch.model.violations import MEASURES, violated, violation_count
+from flowmatch.search.account import Account
 from flowmatch.search.annealing.annealer import Anchor
 from flowmatch.search.annealing.graph import graph_of
 from flowmatch.search.bounds.goal import BUDGET, Goal, whole_box
 from flowmatch.search.bounds.rule_rows import rule_rows
-from flowmatch.search.bounds.tree import Tree
+from flowmatch.search.bounds.tree import Line, Tree
 from flowmatch.search.checking import Found, admit
 from flowmatch.search.knapsack import NOTHING
 from flowmatch.search.limit_tree import LimitTree
@@ -34,53 +35,6 @@ def _least_flow(piece: Piece, tree: LimitTree, costs: Sequence[Ints], clock: Clo
     if (optima := tree.least_flow(costs, piece.part.rules.allowed, clock)) is None:
         raise NoFlowError
     return optima
-
-
-class Account:
-    """The least cost known, and a proved bound, at each budget of a part, for one cost."""
-
-    def __init__(
-        self, piece: Piece, tree: LimitTree, cost: Ints, budgets: int, slope: float, clock: Clock
-    ) -> None:
-        self.cost, self.real_cost = cost, cost.astype(float)
-        optima, fallback = _least_flow(piece, tree, [cost], clock), piece.part.start[1:] - 1
-        #: More than any matching costs. As a bound, it says that there is none.
-        self.beyond_all = int(cost[fallback].sum()) + 1
-        self.upper = np.full(budgets, self.beyond_all)
-        self.lower = np.full(budgets, optima.values[0])
-        self.trees: dict[int, Tree] = {}
-        steps = np.diff(cost)
-        steps = steps[(steps > 0) & (np.diff(piece.part.student) == 0)]
-        #: A typical step down a list, and the smallest.
-        self.scale = (float(steps.mean()), float(steps.min())) if len(steps) else (1.0, 1.0)
-        # The flow's own prices: with them the relaxation starts at the bound that no budget can lower.
-        price = np.maximum(optima.prices, 0)[tree.network.node[optima.choice]]
-        self.place_prices = cost[optima.choice] + price
-        #: A first guess at what a violation is worth.
-        self.slope = slope
-
-    @property
-    def bounds(self) -> Ints:
-        return np.where(self.lower < self.beyond_all, self.lower, NOTHING)
-
-    def local_slope(self, budget: int) -> float:
-        """What a violation buys near a budget, in the best matchings known."""
-        low, high = max(0, budget - 4), min(len(self.upper) - 1, budget + 4)
-        known = self.upper[low] < self.beyond_all
-        return known * float(self.upper[low] - self.upper[high]) / max(1, high - low)
-
-    def nearest(self, budget: int) -> Tree | None:
-        """The solved tree whose budget is closest."""
-        solved = (one for one in self.trees if self.trees[one].root_passes)
-        closest = min(solved, key=lambda one: abs(math.log((one + 3) / (budget + 3))), default=None)
-        return None if closest is None else self.trees[closest]
-
-    def prove(self, budgets: Ints, bounds: Floats) -> None:
-        """Records bounds. Each need hold only for the matchings that have not been counted in `upper`."""
-        bounds = np.minimum(bounds, self.upper[budgets])
-        whole = np.ceil(bounds - 1e-4 - 1e-8 * np.abs(bounds)).astype(np.int64)
-        self.lower[budgets] = np.maximum(self.lower[budgets], whole)
-        self.lower[:] = np.maximum.accumulate(self.lower[::-1])[::-1]
 
 
 class Ledger:
@@ -111,10 +65,7 @@ class Ledger:
         self.reaches_flow = bool(at_end)
         units = np.count_nonzero(part.rules.same_end == np.arange(len(value)) + 1) if pairs else len(stable)
         self.best = np.full(min((count for _, count in at_end), default=units) + 1, NOTHING)
-        self.accounts = []
-        for cost in costs:
-            slope = 1.5 * max(0.0, float(cost[stable].sum() - cost[cheapest].sum())) / max(1, self.far)
-            self.accounts.append(Account(piece, self.tree, cost, len(self.best), slope, clock))
+        self.accounts = [self._account(cost, stable, clock) for cost in costs]
         self._front: dict[int, Ints] = {}  # By violations; each student's place in their list.
         self._place_type = np.min_scalar_type(np.diff(part.start).max())
         self.add_all([*admit(piece, stable, pairs), *at_end])
@@ -125,6 +76,14 @@ class Ledger:
         self.tried: set[tuple[int, int]] = set()
         #: Near each budget, the annealer's runs since it last gained.
         self.idle: Counter[int | None] = Counter()
+
+    def _account(self, cost: Ints, stable: Ints, clock: Clock) -> Account:
+        optima = _least_flow(self.piece, self.tree, [cost], clock)
+        # The flow's own prices: with them the relaxation starts at the bound that no budget can lower.
+        places = cost[optima.choice] + np.maximum(optima.prices, 0)[self.tree.network.node[optima.choice]]
+        gain = max(0, int(cost[stable].sum() - cost[self.optima.choice].sum()))
+        slope = 1.5 * gain / max(1, self.far)
+        return Account(self.piece.part, cost, len(self.best), optima.values[0], places, slope)
 
     def _stable_start(self, whole: Ints) -> Ints:
         """The part's own DA if it is strict, and else that of the `whole` market.
@@ -223,13 +182,23 @@ class Ledger:
         account.trees[budget] = tree = Tree(piece, goal, whole_box(part), box, prices, account.scale, offsets)
         return tree
 
+    def plant_tolled(self, account: Account, budget: int) -> Tree:
+        """A new tree that grows from the root of this budget's own."""
+        own = account.trees[budget]
+        (bound, toll), prices = own.root, own.prices.copy()
+        goal, box = own.goal._replace(toll=toll, budget=math.inf), whole_box(self.piece.part)
+        prices[BUDGET] = 0
+        account.tolled[budget] = tree = Tree(self.piece, goal, box, box, prices, account.scale)
+        tree.root = Line(bound + toll * budget, 0.0)
+        return tree
+
     def plant_floor(self, shortcuts: bool) -> Tree:
         """A new tree for the fewest violations among the matchings of least value."""
         allowed, must_fill = self.face
         goal = self._goal(np.zeros(len(allowed)), 1.0, math.inf, must_fill, shortcuts)
-        box, offsets = whole_box(self.piece.part)._replace(allowed=allowed), np.zeros(1, np.int64)
+        box = whole_box(self.piece.part)._replace(allowed=allowed)
         self.floor_tree = Tree(
-            self.piece, goal, box, box, goal.new_prices(), (0.4, 1.0), offsets, self.is_least
+            self.piece, goal, box, box, goal.new_prices(), (0.4, 1.0), counts=self.is_least
         )
         return self.floor_tree
 
@@ -242,13 +211,16 @@ class Ledger:
         found, nodes = tree.harvest()
         self.add_all(reversed(found))
         if account is None:
-            bound = max(0, tree.root.bound, 0 if nodes is None else nodes[0])
-            self.floor = max(self.floor, whole_bound(min(bound, self.end)))
+            self.floor = max(self.floor, whole_bound(min(max(0, tree.bound), self.end)))
             if len(self.accounts) == 1:
                 short = np.arange(self.floor)
                 self.accounts[0].prove(short, np.full(len(short), self.best[-1] + 1.0))
             return
-        budget, everywhere = int(tree.goal.budget), np.arange(len(self.best))
+        everywhere = np.arange(len(self.best))
+        if tree.goal.budget == math.inf:
+            account.prove(everywhere, tree.bound - tree.goal.toll * everywhere)
+            return
+        budget = int(tree.goal.budget)
         if tree.root.bound > -math.inf:
             account.prove(everywhere, tree.root.bound - tree.root.slope * (everywhere - budget))
         if nodes is not None:

@@ -16,7 +16,7 @@ from flowmatch.search.knapsack import NOTHING, Knapsack
 from flowmatch.search.ledger import Ledger, NoFlowError
 from flowmatch.search.part import Piece
 from flowmatch.search.splitting import split
-from flowmatch.search.tasks import Improve, Prove, Task
+from flowmatch.search.tasks import Improve, Prove, Task, proof
 from flowmatch.search.terms import Terms
 from flowmatch.search.threads import Pool
 from flowmatch.solvers.settings import SolverSettings
@@ -24,9 +24,11 @@ from flowmatch.solvers.settings import SolverSettings
 _GROWTH = 1.35  # Of a task's work from one round to the next, up to a limit.
 _MOST_EFFORT = 40
 _AUDIT_SECONDS = 4e-7  # For each option, about: kept back from the search to audit an answer.
+_LEAST_CARE = 0.2  # Budgets with narrower gaps than the widest get less work, down to this share.
 
 #: Where to prove (part, account, budget), and where to anneal (part, budget). None is for the `end`.
-_Work = tuple[Sequence[tuple[int, int, int | None]], Sequence[tuple[int, int | None]]]
+#: Each has its share of a full task's work.
+_Work = tuple[dict[tuple[int, int, int | None], float], dict[tuple[int, int | None], float]]
 
 
 class Search:
@@ -163,28 +165,27 @@ class Search:
                 return
             self.rounds += 1
             tasks: list[Task] = []
-            for part, which, budget in proofs:
+            for (part, which, budget), care in proofs.items():
                 ledger = self.ledgers[part]
                 account = None if budget is None else ledger.accounts[which]
-                tasks.append(Prove(ledger, budget, effort, alone, account, shortcuts))
-            for position, (part, budget) in enumerate(tries):
+                tasks.append(proof(Prove(ledger, budget, effort * care, alone, account, shortcuts)))
+            for position, ((part, budget), care) in enumerate(tries.items()):
                 seed = self.seed, self.rounds, position
-                tasks.append(Improve(self.ledgers[part], budget, effort, alone, seed))
+                tasks.append(Improve(self.ledgers[part], budget, effort * care, alone, seed))
             yield tasks
 
     def _open_ends(self) -> _Work:
         parts = [part for part, ledger in enumerate(self.ledgers) if ledger.floor < ledger.end]
-        return [(part, 0, None) for part in parts], [(part, None) for part in parts]
+        return {(part, 0, None): 1 for part in parts}, {(part, None): 1 for part in parts}
 
     def _open_budgets(self, budgets: Sequence[int], number: int) -> _Work:
         """The parts and budgets at which a bound could rise, and those at which a matching could improve.
 
         The bound of the whole rises only if it does where the bounds' own sharing puts the violations.
         """
-        proofs, tries = set(), set()
-        for budget in budgets:
-            if self.bound(budget) >= self.values(budget):
-                continue
+        proofs: dict[tuple[int, int, int], float] = {}
+        tries: dict[tuple[int, int], float] = {}
+        for budget, care in self._cares(budgets, number):
             for account, lower in enumerate(self._lower):
                 shares = lower.share(budget)[1]
                 if number == 0:  # The bounds say nothing yet: share in proportion, if that gives any work.
@@ -193,15 +194,25 @@ class Search:
                     even = [own * budget // max(1, end) for own in ends]
                     if self._open(even, account):
                         shares = even
-                proofs |= {(part, account, share) for part, share in self._open(shares, account)}
+                proofs |= {(part, account, share): care for part, share in self._open(shares, account)}
             if number % 2 and len(self.ledgers) > 1:
                 shares = self._best.share(budget)[1]
             for account in range(len(self._lower)):
-                tries.update(self._open(shares, account))
-        tries = tries or {(part, share) for part, _, share in proofs}
+                tries |= dict.fromkeys(self._open(shares, account), care)
+        tries = tries or {(part, share): care for (part, _, share), care in proofs.items()}
         # The largest budget comes first: its prices are the easiest to find, and a start for the next.
-        by_budget = sorted(proofs, key=lambda one: (*one[:2], -one[2]))
-        return by_budget, sorted(tries, key=lambda one: (one[0], -one[1]))
+        return (
+            {one: proofs[one] for one in sorted(proofs, key=lambda one: (*one[:2], -one[2]))},
+            {one: tries[one] for one in sorted(tries, key=lambda one: (one[0], -one[1]))},
+        )
+
+    def _cares(self, budgets: Sequence[int], number: int) -> list[tuple[int, float]]:
+        """The budgets that are not yet proved, each with its share of work, the widest gap last."""
+        known = [(self.bound(budget), self.values(budget), budget) for budget in budgets]
+        gaps = sorted((1 - low[0] / (best[0] + 1), budget) for low, best, budget in known if low < best)
+        return [
+            (budget, max((gap / gaps[-1][0]) ** 2, _LEAST_CARE) if number > 1 else 1) for gap, budget in gaps
+        ]
 
     def _open(self, shares: Sequence[int], account: int) -> list[tuple[int, int]]:
         """The parts whose bound falls short of their best matching at their share, each with that share."""

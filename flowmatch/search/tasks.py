@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from flowmatch.clock import Clock
+from flowmatch.search.account import Account
 from flowmatch.search.annealing.annealer import Anchor, Plan, run_annealer
 from flowmatch.search.bounds.tree import STEP_WORK, Tree
 from flowmatch.search.checking import Found
 from flowmatch.search.knapsack import NOTHING
-from flowmatch.search.ledger import Account, Ledger
+from flowmatch.search.ledger import Ledger
 from flowmatch.search.work_limit import Pace
 
 if TYPE_CHECKING:  # Every command loads this module, and most never need numpy.random.
@@ -72,7 +73,7 @@ class Prove(Task):
 
     @property
     def claim(self) -> object:
-        return None if self._root_pass is None else (id(self.ledger), id(self.account), self.budget)
+        return None if self.root_pass is None else (id(self.ledger), id(self.account), self.budget)
 
     @property
     def _tree(self) -> Tree | None:
@@ -81,7 +82,7 @@ class Prove(Task):
         return self.account.trees.get(self.budget)
 
     @property
-    def _root_pass(self) -> int | None:
+    def root_pass(self) -> int | None:
         """The number of the next ascent at the root; None once branching pays, as it soon does if small."""
         if not (tree := self._tree) or not tree.root_passes:
             return 0
@@ -90,12 +91,12 @@ class Prove(Task):
 
     @property
     def work(self) -> int:
-        if self._root_pass is None:
+        if self.root_pass is None:
             return super().work
-        return _ROOT_STEPS * 2**self._root_pass * STEP_WORK * self.size
+        return _ROOT_STEPS * 2**self.root_pass * STEP_WORK * self.size
 
     def prepare(self, clock: Clock) -> Job:
-        ledger, account, budget, root_pass = self.ledger, self.account, self.budget, self._root_pass
+        ledger, account, budget, root_pass = self.ledger, self.account, self.budget, self.root_pass
         if account is None or budget is None:
             tree = self._tree or ledger.plant_floor(self.shortcuts)
             to_beat, proved, warm = ledger.end, ledger.floor, bool(root_pass)
@@ -114,6 +115,37 @@ class Prove(Task):
             return partial(ledger.collect, tree, account)
 
         return job
+
+
+@dataclass(frozen=True)
+class ProveWithToll(Task):
+    """Branches at the toll that the root of `budget` has found."""
+
+    budget: int
+    account: Account
+
+    def prepare(self, clock: Clock) -> Job:
+        ledger, account = self.ledger, self.account
+        tree = account.tolled.get(self.budget) or ledger.plant_tolled(account, self.budget)
+        to_beat = account.least_with(tree.goal.toll)
+
+        def job(pace: Pace) -> Callable[[], None]:
+            tree.branch(to_beat, pace)
+            return partial(ledger.collect, tree, account)
+
+        return job
+
+
+def proof(task: Prove) -> Task:
+    """The task, or one that serves a large part better where the budget is shared."""
+    if task.alone or task.account is None or task.budget is None or task.size <= _SMALL:
+        return task
+    if (root := task.account.toll_for(task.budget)) is None:
+        return task
+    at_root = replace(task, budget=root)
+    if at_root.root_pass is not None:
+        return at_root
+    return ProveWithToll(task.ledger, root, task.effort, task.alone, task.account)
 
 
 @dataclass(frozen=True)
@@ -170,9 +202,9 @@ class Improve(Task):
         # A wide gap shows that the frontier is far from convex here, so that no toll finds its matchings.
         # A run then either keeps within the budget throughout, or is hot enough to cross to other cutoffs.
         is_wide = account.lower[budget] < (1 - _WIDE_GAP) * account.upper[budget] and not fresh
-        is_lost = account.upper[budget] == account.beyond_all
-        wall = self.effort > 1 and (is_lost or (is_wide and rng.random() < _WALLS))
-        if wall or (is_wide and self.effort > 1):
+        is_lost, is_first = account.upper[budget] == account.beyond_all, self.effort == 1
+        wall = not is_first and (is_lost or (is_wide and rng.random() < _WALLS))
+        if wall or (is_wide and not is_first):
             toll *= 1 if wall else _MELT_TOLL
             hot = max(hot, toll * (_between(rng, 0.15, 0.8) if wall else _between(rng, 0.6, 1.1)))
             cold = max(cold, hot / 8)

@@ -57,7 +57,9 @@ class Scratch(NamedTuple):
     """
 
     entry: Ints  # By option. The fallbacks come after the applicants.
-    asked: Floats  # Entry x (WEIGHT, CLAIM): what it costs the school to take the option, and to give a claim.
+    asked: (
+        Floats  # Entry x (WEIGHT, CLAIM): what it costs the school to take the option, and to give a claim.
+    )
     answer: Singles  # Entry x (TAKEN, CLAIMED): the shares of the school's cutoffs at which it does.
     leaves: Ints  # By entry: the first cutoff at which the school would rather take others.
     taken: Singles  # By option.

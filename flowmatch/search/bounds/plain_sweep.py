@@ -85,7 +85,9 @@ def take_plain(part: Part, work: Scratch, school: int, last: int) -> None:
     for level in range(min(last + 1, part.level_base[school + 1] - base - 1)):
         for entry in range(part.level_start[base + level], part.level_start[base + level + 1]):
             leaves = work.leaves[entry]
-            work.answer[entry, TAKEN] = beyond[base + level] - (beyond[base + leaves] if leaves <= last else 0)
+            work.answer[entry, TAKEN] = beyond[base + level] - (
+                beyond[base + leaves] if leaves <= last else 0
+            )
         if work.forced[base + level] >= 0:
             share = share_at(work, base, level, last)
             work.answer[work.forced[base + level], TAKEN] += share

@@ -10,7 +10,18 @@ import numpy as np
 
 from flowmatch.arrays import Floats, Singles
 from flowmatch.jit import lean
-from flowmatch.search.bounds.goal import BUDGET, CLAIM, CLAIMED, EXTRA_SEAT, TAKEN, WEIGHT, Box, Goal, Scratch, spread
+from flowmatch.search.bounds.goal import (
+    BUDGET,
+    CLAIM,
+    CLAIMED,
+    EXTRA_SEAT,
+    TAKEN,
+    WEIGHT,
+    Box,
+    Goal,
+    Scratch,
+    spread,
+)
 from flowmatch.search.bounds.mixed_sweep import sweep_mixed, take_mixed
 from flowmatch.search.bounds.plain_sweep import sweep_plain, take_plain
 from flowmatch.search.part import Part

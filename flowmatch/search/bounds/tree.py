@@ -32,6 +32,7 @@ _ZOOM = 0.06  # The most that one step scales all prices by.
 _WARM = 0.3  # Steps from prices that are nearly right are smaller by this.
 _TRAVEL = 7  # The first step at the root is a violation's price over this, since other prices scale with it.
 _PRICE_BYTES = 100_000_000  # Open nodes past this much start from the root's prices, not their parent's.
+_OWN = np.zeros(1, np.int64)
 
 
 class Line(NamedTuple):
@@ -58,7 +59,7 @@ class _Node:
 
 
 class Tree:
-    """Proves how low a goal can go in one part. The goal's values must be whole numbers.
+    """Proves how low a goal can go in one part. It leaves any node that is within 1 of the best known.
 
     `unit` and `fine` are the largest and the smallest difference in cost that matter. The root is solved
     over all matchings, so its `root` line holds for every budget. The nodes keep to `box`, and bound the
@@ -74,7 +75,7 @@ class Tree:
         box: Box,
         prices: Singles,
         scale: tuple[float, float],
-        offsets: Ints,
+        offsets: Ints = _OWN,
         counts: Callable[[Ints], bool] = lambda _: True,
     ) -> None:
         self.piece, self.part, self.goal, self.offsets = piece, piece.part, goal, offsets
@@ -83,6 +84,8 @@ class Tree:
         self.prices = prices
         self.root = Line(-math.inf, 0.0)
         self.root_passes = 0
+        #: At the goal's own budget, for the matchings that no harvest has given.
+        self.bound = -math.inf
         #: The share of the gap that the last ascent at the root closed.
         self.root_gain = 1.0
         self.hint: Hint | None = None
@@ -103,11 +106,14 @@ class Tree:
         """The matchings met since the last call. For each offset, a bound on those that were never met."""
         with self._lock:
             found, self._found = self._found, []
+            self.bound = max(self.bound, self.root.bound)
             if self._open is None:
                 return found, None
             lines = np.array([*(node.line for node in self._open), *self._in_hand.values()]).reshape(-1, 2)
             least = (lines[:, :1] - lines[:, 1:] * self.offsets).min(axis=0, initial=np.inf)
-            return found, np.minimum(self._closed, least)
+            least = np.minimum(self._closed, least)
+        self.bound = max(self.bound, least[-self.offsets[0]])
+        return found, least
 
     def solve_root(self, to_beat: int, gap: int, warm: bool, pace: Pace) -> None:
         """One long ascent, with steps that shrink as the pace goes on.
@@ -134,15 +140,14 @@ class Tree:
                 part, self.goal, self._whole, climb, work, schedule, best, self._enough
             )
             pace.spent += taken * step_work
-        if self.root_passes:
-            self.root_gain = (best - self.root.bound) / max(gap, 1)
+        self.root_gain = (best - (to_beat - gap)) / max(gap, 1)
         self.root_passes += 1
         if best > self.root.bound:
             self.root, self.prices = Line(best, climb.best[BUDGET]), climb.best.astype(np.float32)
         if best > -math.inf and self.root.bound <= self._enough:
             self._read_off(self._whole, climb)
 
-    def branch(self, to_beat: int, pace: Pace) -> None:
+    def branch(self, to_beat: float, pace: Pace) -> None:
         """Solves nodes until the pace runs out or none is left."""
         with self._lock:
             self._to_beat = min(self._to_beat, to_beat)
