@@ -11,7 +11,7 @@ import numpy as np
 from flowmatch.clock import Clock
 from flowmatch.search.account import Account
 from flowmatch.search.annealing.annealer import Anchor, Plan, run_annealer
-from flowmatch.search.bounds.tree import STEP_WORK, Tree
+from flowmatch.search.bounds.tree import ROOT_STEPS, SMALL, STEP_WORK, Tree
 from flowmatch.search.checking import Found
 from flowmatch.search.knapsack import NOTHING
 from flowmatch.search.ledger import Ledger
@@ -23,11 +23,6 @@ if TYPE_CHECKING:  # Every command loads this module, and most never need numpy.
 #: Runs in a worker thread, and gives what is then to be done in the main one.
 Job = Callable[[Pace], Callable[[], None]]
 
-_ROOT_STEPS = 300  # In a tree's first ascent. Each later one is twice as long.
-_ROOT_GAIN = 0.1  # Ascents go on while they close this share of the gap,
-_BRANCH_SIZE = 30_000  # or less in proportion past this many options, where branching is slow to pay.
-_SMALL = 3_000  # Options. Up to here one ascent is enough.
-_MOST_ASCENTS = 6
 _ANNEAL_WORK = 2500  # For each option, in the first round.
 _LEAST_WORK = 1_000_000
 _FROM_HINT = 0.3  # The share of runs that start from the relaxation's cutoffs, not the best matching's.
@@ -73,7 +68,7 @@ class Prove(Task):
 
     @property
     def claim(self) -> object:
-        return None if self.root_pass is None else (id(self.ledger), id(self.account), self.budget)
+        return (id(self.ledger), id(self.account), self.budget) if self.is_at_root else None
 
     @property
     def _tree(self) -> Tree | None:
@@ -82,36 +77,38 @@ class Prove(Task):
         return self.account.trees.get(self.budget)
 
     @property
-    def root_pass(self) -> int | None:
-        """The number of the next ascent at the root; None once branching pays, as it soon does if small."""
-        if not (tree := self._tree) or not tree.root_passes:
-            return 0
-        gains = self.size > _SMALL and tree.root_gain > _ROOT_GAIN * min(1, _BRANCH_SIZE / self.size)
-        return tree.root_passes if gains and tree.root_passes < _MOST_ASCENTS else None
+    def is_at_root(self) -> bool:
+        return self._tree is None or self._tree.wants_ascent(self._known[0])
+
+    @property
+    def _known(self) -> tuple[int, int]:
+        """The best value, and the bound."""
+        if self.account is None or self.budget is None:
+            return self.ledger.end, self.ledger.floor
+        return int(self.account.upper[self.budget]), int(self.account.lower[self.budget])
 
     @property
     def work(self) -> int:
-        if self.root_pass is None:
-            return super().work
-        return _ROOT_STEPS * 2**self.root_pass * STEP_WORK * self.size
+        steps = self._tree.root_steps if self._tree else ROOT_STEPS
+        return steps * STEP_WORK * self.size if self.is_at_root else super().work
 
     def prepare(self, clock: Clock) -> Job:
-        ledger, account, budget, root_pass = self.ledger, self.account, self.budget, self.root_pass
+        ledger, account, budget, is_at_root = self.ledger, self.account, self.budget, self.is_at_root
         if account is None or budget is None:
             tree = self._tree or ledger.plant_floor(self.shortcuts)
-            to_beat, proved, warm = ledger.end, ledger.floor, bool(root_pass)
+            warm = bool(tree.root_passes)
         else:
             nearest = account.nearest(budget)
             warm = nearest is not None and abs(nearest.goal.budget - budget) <= 2 + budget / 5
             reach = 0 if self.alone else min(budget // 3, 50)
             tree = self._tree or ledger.plant(account, budget, reach, self.shortcuts)
-            to_beat, proved = int(account.upper[budget]), int(account.lower[budget])
+        to_beat, proved = self._known
 
         def job(pace: Pace) -> Callable[[], None]:
-            if root_pass is None:
-                tree.branch(to_beat, pace)
-            else:
+            if is_at_root:
                 tree.solve_root(to_beat, to_beat - proved, warm, pace)
+            else:
+                tree.branch(to_beat, pace)
             return partial(ledger.collect, tree, account)
 
         return job
@@ -138,12 +135,12 @@ class ProveWithToll(Task):
 
 def proof(task: Prove) -> Task:
     """The task, or one that serves a large part better where the budget is shared."""
-    if task.alone or task.account is None or task.budget is None or task.size <= _SMALL:
+    if task.alone or task.account is None or task.budget is None or task.size <= SMALL:
         return task
     if (root := task.account.toll_for(task.budget)) is None:
         return task
     at_root = replace(task, budget=root)
-    if at_root.root_pass is not None:
+    if at_root.is_at_root:
         return at_root
     return ProveWithToll(task.ledger, root, task.effort, task.alone, task.account)
 
@@ -201,7 +198,8 @@ class Improve(Task):
         cold = max(0.1 * fine * factor, hot / 15)
         # A wide gap shows that the frontier is far from convex here, so that no toll finds its matchings.
         # A run then either keeps within the budget throughout, or is hot enough to cross to other cutoffs.
-        is_wide = account.lower[budget] < (1 - _WIDE_GAP) * account.upper[budget] and not fresh
+        gap, schools = account.upper[budget] - account.lower[budget], len(ledger.piece.part.seats)
+        is_wide = gap > max(_WIDE_GAP * account.upper[budget], 2 * unit * schools) and not fresh
         is_lost, is_first = account.upper[budget] == account.beyond_all, self.effort == 1
         wall = not is_first and (is_lost or (is_wide and rng.random() < _WALLS))
         if wall or (is_wide and not is_first):

@@ -21,13 +21,18 @@ from flowmatch.search.part import Part, Piece
 from flowmatch.search.work_limit import SLICE, Pace
 
 STEP_WORK = 6  # For each option, in one step of the ascent.
+SMALL = 3_000  # Options. Up to here one ascent at the root is enough, and proofs are in reach.
+ROOT_STEPS = 300  # In a tree's first ascent. Each later one is twice as long.
 
+_ROOT_GAIN = 0.1
+_BRANCH_SIZE = 30_000  # Options.
+_MOST_ASCENTS = 6
 _NODE_WORK = 20_000  # Beside its steps.
 _NODE_STEPS = 40
 _NODE_RATES = (0.3, 0.02)
 _NODE_ROOM = 0.004  # The gap for each option that those rates suit. They follow a wider or narrower one.
 _STALL = 0.05  # A node that closes less of its parent's gap than this gets a second, finer ascent.
-_BLUR = 0.4
+_BLUR, _NODE_BLUR = 0.4, 0.3
 _ZOOM = 0.06  # The most that one step scales all prices by.
 _WARM = 0.3  # Steps from prices that are nearly right are smaller by this.
 _TRAVEL = 7  # The first step at the root is a violation's price over this, since other prices scale with it.
@@ -86,8 +91,8 @@ class Tree:
         self.root_passes = 0
         #: At the goal's own budget, for the matchings that no harvest has given.
         self.bound = -math.inf
-        #: The share of the gap that the last ascent at the root closed.
-        self.root_gain = 1.0
+        self._root_gap = math.inf  # As the last ascent at the root found it.
+        self._nodes = 0
         self.hint: Hint | None = None
         self._found: list[Found] = []
         self._whole, self._box = whole, box
@@ -115,6 +120,21 @@ class Tree:
         self.bound = max(self.bound, least[-self.offsets[0]])
         return found, least
 
+    @property
+    def root_steps(self) -> int:
+        return ROOT_STEPS * 2**self.root_passes
+
+    def wants_ascent(self, to_beat: int) -> bool:
+        """Whether the root should be solved again, and for longer.
+
+        So it should if its gap has narrowed since the last ascent began, by that or by better matchings.
+        Less narrowing will do where branching is slow to pay, or has had its turn.
+        """
+        size, is_due = len(self.part.school), self._nodes * _NODE_STEPS > 2 * self.root_steps
+        gain = _ROOT_GAIN * min(0.1 if is_due else 1, _BRANCH_SIZE / size)
+        narrows = to_beat - self.root.bound < (1 - gain) * self._root_gap
+        return not self.root_passes or (size > SMALL and narrows and self.root_passes < _MOST_ASCENTS)
+
     def solve_root(self, to_beat: int, gap: int, warm: bool, pace: Pace) -> None:
         """One long ascent, with steps that shrink as the pace goes on.
 
@@ -140,19 +160,25 @@ class Tree:
                 part, self.goal, self._whole, climb, work, schedule, best, self._enough
             )
             pace.spent += taken * step_work
-        self.root_gain = (best - (to_beat - gap)) / max(gap, 1)
+        self._root_gap = to_beat - self.root.bound if self.root_passes else gap
         self.root_passes += 1
         if best > self.root.bound:
             self.root, self.prices = Line(best, climb.best[BUDGET]), climb.best.astype(np.float32)
+            with self._lock:
+                if self._open and self._open[0].line.bound < best:
+                    self._start_over()
         if best > -math.inf and self.root.bound <= self._enough:
             self._read_off(self._whole, climb)
+
+    def _start_over(self) -> None:
+        self._open = [_Node(self.root, next(self._numbers), self._box, self.prices)]
 
     def branch(self, to_beat: float, pace: Pace) -> None:
         """Solves nodes until the pace runs out or none is left."""
         with self._lock:
             self._to_beat = min(self._to_beat, to_beat)
             if self._open is None:
-                self._open = [_Node(self.root, next(self._numbers), self._box, self.prices)]
+                self._start_over()
         climb, work = new_climb(self.part, self.goal), scratch_for(self.part)
         while pace.fraction < 1:
             with self._lock:
@@ -168,6 +194,7 @@ class Tree:
                 for half in halves:
                     heapq.heappush(self._open, half)
                 del self._in_hand[node.number]
+                self._nodes += 1
 
     def _solve_node(self, node: _Node, climb: Climb, work: Scratch, pace: Pace) -> tuple[Line, list[_Node]]:
         """A bound on the matchings that it rules out, and the nodes that hold the rest."""
@@ -197,7 +224,8 @@ class Tree:
     def _climb_node(self, box: Box, climb: Climb, work: Scratch, best: float, care: int, pace: Pace) -> float:
         step_work = STEP_WORK * len(self.part.school)
         room = (self._to_beat - self.root.bound) / len(self.part.school) / self.fine
-        size = round(min(max(room / _NODE_ROOM, 0.07), 200) ** 0.7, 2)
+        size = min(max(room / _NODE_ROOM, 0.05), 200)
+        size = round(min(size, size**0.7), 2)
         (rates, blurs, zoom), steps = _schedule(self.unit, self.fine, care, size), max(1, SLICE // step_work)
         for begin in range(0, len(rates), steps):
             schedule = Steps(rates[begin : begin + steps], blurs[begin : begin + steps], zoom)
@@ -230,7 +258,8 @@ def _schedule(unit: float, fine: float, care: int, size: float) -> Steps:
     """The steps at a node."""
     rates = np.geomspace(_NODE_RATES[0] * unit, _NODE_RATES[1] * fine, _NODE_STEPS * care) * size / care**2
     scale = unit * max(size, 1)
-    return Steps(rates, _BLUR * np.sqrt(rates * scale), _ZOOM / (_NODE_RATES[0] * scale))
+    blurs = _NODE_BLUR * size**0.25 * np.sqrt(rates * scale)
+    return Steps(rates, blurs, _ZOOM / (_NODE_RATES[0] * scale))
 
 
 def _halves(part: Part, box: Box, kind: int, index: int, at: int) -> list[Box]:
