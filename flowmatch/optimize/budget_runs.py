@@ -13,11 +13,10 @@ from flowmatch.model.problem import Problem, Solution, rules_in
 from flowmatch.model.violations import Measure
 from flowmatch.optimize.conflict import explain_conflict
 from flowmatch.optimize.routes import follow_routes
-from flowmatch.optimize.routes.search import search_for
+from flowmatch.optimize.routes.search import progress, search_for
 from flowmatch.optimize.run import Run
 from flowmatch.optimize.warnings import NEEDLESS_RESERVES
 from flowmatch.results.result import Result
-from flowmatch.search.knapsack import NOTHING
 from flowmatch.search.search import Search
 from flowmatch.solvers.settings import SolverSettings
 
@@ -89,10 +88,9 @@ class BudgetRuns:
             """Progress shows the point with the widest gap."""
             nonlocal stage
             search.tally(budgets[-1])
-            known = [(search.values(budget)[0], search.bound(budget)[0], budget) for budget in budgets]
-            best, bound, budget = max(known, key=lambda row: 1 - (row[1] + 1) / (row[0] + 1))
+            budget = max(budgets, key=search.gap)
             stage = f"Frontier, widest gap at {budget:,}"
-            shown[:] = (None if one == NOTHING else first.shown(self.problem, one) for one in (best, bound))
+            shown[:] = progress(search, budget, self.problem, first)
             return budgets
 
         try:
@@ -115,10 +113,10 @@ class BudgetRuns:
             for budget in budgets:
                 run = self._run(budget)
                 run.route = "search"
-                if (bound := search.bound(budget))[0] == NOTHING:
-                    run.infeasible = True
-                else:
+                if bound := search.bound(budget):
                     run.prove(*bound)
+                else:
+                    run.infeasible = True
                 if (choice := search.choice(budget)) is not None:
                     run.accept(choice)
         return budgets

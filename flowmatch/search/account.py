@@ -9,6 +9,7 @@ from flowmatch.search.bounds.tree import Tree
 from flowmatch.search.knapsack import NOTHING
 from flowmatch.search.part import Part
 
+_FINEST = 30
 _AWAY = 0.25  # A root serves another budget if it falls short there by at most this share of the gap.
 _WORTH = 0.5  # A toll is worth branching on while it could close this share of the gap.
 
@@ -28,10 +29,11 @@ class Account:
         self.trees: dict[int, Tree] = {}
         #: By the same budgets: trees that charge that root's price for each violation, and have no budget.
         self.tolled: dict[int, Tree] = {}
-        steps = np.diff(cost)
+        steps = np.abs(np.diff(cost))
         steps = steps[(steps > 0) & (np.diff(part.student) == 0)]
-        #: A typical step down a list, and the smallest.
-        self.scale = (float(steps.mean()), float(steps.min())) if len(steps) else (1.0, 1.0)
+        unit = float(steps.mean()) if len(steps) else 1.0
+        #: A typical step down a list, and the smallest that steers the search.
+        self.scale = unit, max(float(steps.min()) if len(steps) else 1.0, unit / _FINEST)
 
     @property
     def bounds(self) -> Ints:

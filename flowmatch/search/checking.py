@@ -8,7 +8,7 @@ import numpy as np
 
 from flowmatch.arrays import Ints
 from flowmatch.jit import compiled, lean
-from flowmatch.search.part import ANY_WASTE, NO_WASTE, Part, Piece, Rules
+from flowmatch.search.part import ANY_WASTE, NO_WASTE, Part, Piece, Rules, first_class
 
 #: A choice of a part, and its violations.
 Found = tuple[Ints, int]
@@ -74,8 +74,7 @@ def _deal(part: Part, choice: Ints) -> None:
     """Deferred acceptance within each real school. Those whom its last class cannot hold stay there."""
     same_end = part.rules.same_end
     for student in range(len(choice)):
-        while choice[student] > part.start[student] and same_end[choice[student] - 1] > choice[student]:
-            choice[student] -= 1
+        choice[student] = first_class(part, choice[student])
     moved = True
     while moved:
         moved = False

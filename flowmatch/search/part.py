@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmatch.arrays import Bools, Ints
+from flowmatch.jit import lean
 from flowmatch.market.options import Options
 from flowmatch.search.terms import Counts
 
@@ -73,6 +74,14 @@ class Piece:
     @property
     def strict(self) -> bool:
         return self.options.strict_preferences and self.options.strict_priorities
+
+
+@lean
+def first_class(part: Part, option: int) -> int:
+    """The student's first option at the same real school."""
+    while option > 0 and part.rules.same_end[option - 1] > option:
+        option -= 1
+    return option
 
 
 def level_counts(part: Part) -> Ints:

@@ -32,25 +32,17 @@ _Work = tuple[dict[tuple[int, int, int | None], float], dict[tuple[int, int | No
 
 
 class Search:
-    """Minimises `stages`, one or two costs by option taken in order, within budgets of violations.
+    """Minimises the costs of some terms, in order, within budgets of violations.
 
-    The costs must never fall down a student's list. Bounds are kept for the first cost and, if there are
-    two, for a blend: once the first is proved, a bound on the blend is one on the second. Where no matching
-    is known a value is NOTHING, and so is a bound that proves there to be none. To make a search raises
-    NoFlowError if that is so at every budget, by the flow alone.
+    Bounds are kept for the first cost and, if there are two, for a blend: once the first is proved, a bound
+    on the blend is one on the second. To make a search raises NoFlowError if the flow alone shows that there
+    is no matching at any budget.
     """
 
-    def __init__(
-        self,
-        terms: Terms,
-        stages: Sequence[Ints],
-        measure: Measure,
-        settings: SolverSettings,
-        clock: Clock,
-    ) -> None:
+    def __init__(self, terms: Terms, measure: Measure, settings: SolverSettings, clock: Clock) -> None:
         problem, options = terms.problem, terms.options
         self.settings, self.seed, self.rounds = settings, problem.lottery.seed % 2**63, 0
-        self._stages = stages = [cost.astype(np.int64) for cost in stages]
+        self._stages = stages = [cost.astype(np.int64) for cost in terms.costs]
         value, costs = stages[0], stages[:1]
         if len(stages) == 2:
             self._weight = blend_weight(stages[1])
@@ -67,7 +59,7 @@ class Search:
             own = [[cost[piece.source] for cost in group] for group in (stages, costs)]
             pairs, start = measure == "violated_pairs", _within(piece, stable)
             self.ledgers.append(Ledger(piece, own[0], value[piece.source], own[1], pairs, start, clock))
-            if settings.shortcuts:
+            if settings.shortcuts and terms.follows_lists:
                 self.ledgers[-1].prove_stable_end()
         self._constants = [int(cost[self._fallback[outside]].sum()) for cost in costs]
         #: Whether the last `work` ended because nothing was left to prove, and not at a limit.
@@ -102,19 +94,27 @@ class Search:
             choice[ledger.piece.students] = ledger.piece.source[ledger.choice(share)]
         return choice
 
-    def values(self, budget: int) -> tuple[int, ...]:
+    def values(self, budget: int) -> tuple[int, ...] | None:
+        """The costs of the best matching within the budget, if one is known."""
         choice = self.choice(budget)
-        return tuple(NOTHING if choice is None else int(cost[choice].sum()) for cost in self._stages)
+        return None if choice is None else tuple(int(cost[choice].sum()) for cost in self._stages)
 
-    def bound(self, budget: int) -> tuple[int, ...]:
-        """No matching within the budget comes before this."""
+    def bound(self, budget: int) -> tuple[int, ...] | None:
+        """No matching within the budget comes before this. None if there is proved to be no matching."""
         first, *blend = (
             lower.share(budget)[0] + constant
             for lower, constant in zip(self._lower, self._constants, strict=True)
         )
         if max(first, *blend, 0) >= NOTHING:
-            return (NOTHING,) * len(self._stages)
+            return None
         return (first, max(0, blend[0] - self._weight * first)) if blend else (first,)
+
+    def gap(self, budget: int) -> float:
+        """About the share of the first cost that is not proved. It is 0 only when all is proved."""
+        best, bound = self.values(budget), self.bound(budget)
+        if bound is None or (best and best <= bound):
+            return 0
+        return 1 - bound[0] / (best[0] + 1) if best else 1
 
     @property
     def reaches_flow(self) -> bool:
@@ -137,8 +137,12 @@ class Search:
     def reach(self, target: int) -> tuple[int, int]:
         """The least budget that may bring the first cost to `target`, and the least that is known to."""
         budgets = range(self.end[1])
-        low = bisect_left(budgets, True, key=lambda budget: self.bound(budget)[0] <= target)
-        return low, bisect_left(budgets, True, lo=low, key=lambda budget: self.values(budget)[0] <= target)
+
+        def reaches(figures: tuple[int, ...] | None) -> bool:
+            return figures is not None and figures[0] <= target
+
+        low = bisect_left(budgets, True, key=lambda budget: reaches(self.bound(budget)))
+        return low, bisect_left(budgets, True, lo=low, key=lambda budget: reaches(self.values(budget)))
 
     def work(
         self,
@@ -208,8 +212,7 @@ class Search:
 
     def _cares(self, budgets: Sequence[int], number: int) -> list[tuple[int, float]]:
         """The budgets that are not yet proved, each with its share of work, the widest gap last."""
-        known = [(self.bound(budget), self.values(budget), budget) for budget in budgets]
-        gaps = sorted((1 - low[0] / (best[0] + 1), budget) for low, best, budget in known if low < best)
+        gaps = sorted((gap, budget) for budget in budgets if (gap := self.gap(budget)))
         return [
             (budget, max((gap / gaps[-1][0]) ** 2, _LEAST_CARE) if number > 1 else 1) for gap, budget in gaps
         ]

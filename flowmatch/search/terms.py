@@ -1,6 +1,8 @@
 """A problem's rules, other than its limits on violations, in the few forms that the search knows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -35,11 +37,12 @@ class Counts(NamedTuple):
 
 @dataclass(eq=False)
 class Terms:
-    """`options` are the problem's own, with their ties broken or not."""
+    """`options` are the problem's own, with their ties broken or not. One or two `costs` are minimised."""
 
     problem: Problem
     options: Options
-    allowed: Bools  # by option
+    costs: Sequence[Ints]  # this and the next: by option
+    allowed: Bools
     protected: Bools  # this and the next: by student
     head: Ints  # The first of those who must share the student's outcome.
     counts: list[Counts] = field(default_factory=list)
@@ -47,14 +50,14 @@ class Terms:
     no_waste: bool | Literal["open_schools"] = False
 
     @classmethod
-    def of(cls, problem: Problem, options: Options) -> "Terms":
+    def of(cls, problem: Problem, options: Options, costs: Sequence[Ints]) -> "Terms":
         """For a problem that `can_state`."""
         rules, everyone = problem.flow_rules(), np.arange(options.student_count)
         counts = [
             Counts(one.group, one.option, np.ones_like(one.group), one.lower, one.upper)
             for one in rules.stated
         ]
-        terms = cls(problem, options, rules.allowed, everyone < 0, everyone, counts)
+        terms = cls(problem, options, costs, rules.allowed, everyone < 0, everyone, counts)
         for rule in problem.constraints:
             terms._take(rule)
         terms._share_bans()
@@ -107,11 +110,15 @@ class Terms:
             ruled[options.school[option]] = True
         return ruled[:-1]
 
+    @cached_property
+    def follows_lists(self) -> bool:
+        return all(follows_lists(self.options, cost) for cost in self.costs)
+
     @property
     def _may_leave(self) -> bool:
-        """Whether a student who leaves a school breaks no rule. With reserves, its seats are dealt anew."""
+        """Whether a student can move up at no cost, and break no rule. Reserves would be dealt anew."""
         ceilings = all((one.weight >= 0).all() and (one.lower <= 0).all() for one in self.counts)
-        return ceilings and not self.has_families and not self.problem.seats
+        return ceilings and self.follows_lists and not self.has_families and not self.problem.seats
 
     @property
     def may_fill_seats(self) -> bool:
@@ -122,6 +129,12 @@ class Terms:
     def may_cut_lists(self) -> bool:
         """Whether students can move up to a school that is not `ruled` and has room for all of them."""
         return self.may_fill_seats if self.no_waste else self._may_leave
+
+
+def follows_lists(options: Options, cost: Ints) -> bool:
+    """Whether a cost is level within each tie and never falls down a list, as a trip's length may."""
+    step, tied = np.diff(cost), np.diff(options.rank) == 0
+    return not ((np.diff(options.student) == 0) & ((step < 0) | (tied & (step != 0)))).any()
 
 
 def can_state(problem: Problem, *, own_ties: bool) -> bool:
@@ -137,7 +150,7 @@ def can_state(problem: Problem, *, own_ties: bool) -> bool:
     # `no_waste` goes by a student's own ties, and by whether a whole school is open.
     differs = problem.seats or (is_drawn and not problem.market.options.strict_preferences)
     waste = [rule for rule in rules if isinstance(rule, NoWaste)]
-    return not (waste and differs) or all(rule.monotone for rule in rules)
+    return not (waste and differs) or problem.may_assume_no_waste
 
 
 def _shares(problem: Problem, rule: Quota) -> list[Counts]:

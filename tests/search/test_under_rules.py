@@ -41,8 +41,8 @@ every_rule = pytest.mark.parametrize("rule", RULES)
 
 def search_of(rule):
     problem = Problem.of(MARKET, Model(**RULES[rule]), 0)
-    terms = Terms.of(problem, problem.options)
-    return Search(terms, [problem.options.cost], "violated_students", SolverSettings(), Clock())
+    terms = Terms.of(problem, problem.options, [problem.options.cost])
+    return Search(terms, "violated_students", SolverSettings(), Clock())
 
 
 @every_rule
@@ -83,8 +83,8 @@ def test_a_few_rounds_leave_a_small_gap(rule):
 def test_where_no_toll_holds_the_budget_cutoffs_retreat_to_a_matching():
     shares = [{"students": POOR, "min": "35%", "max": "45%"}]
     model = Model(constraints={"quotas": shares, "max_violated_students": 0})
-    result = solve(generate(400, 8, 5, seed=1), model, SolverSettings(name="native", iterations=3))
-    assert result.metrics["violated_students"] == 0 and result.metrics["unassigned"] < 300
+    result = solve(generate(400, 8, 5, seed=1), model, SolverSettings(name="native", iterations=5))
+    assert result.metrics["violated_students"] == 0 and result.gap < 0.1
 
 
 @pytest.mark.parametrize("precedence", ["reserves_first", "open_first"])

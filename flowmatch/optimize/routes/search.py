@@ -20,10 +20,9 @@ from flowmatch.model.objectives import FlowObjective, Objective, PreferenceIndex
 from flowmatch.model.problem import Problem
 from flowmatch.model.violations import Measure
 from flowmatch.optimize.run import Run
-from flowmatch.search.knapsack import NOTHING
 from flowmatch.search.ledger import NoFlowError
 from flowmatch.search.search import Search, blend_weight, exact_weight
-from flowmatch.search.terms import Terms, can_state
+from flowmatch.search.terms import Terms, can_state, follows_lists
 from flowmatch.solvers.settings import SolverSettings
 
 #: With fewer options than this, HiGHS has its proof before the compiled search has loaded.
@@ -63,27 +62,38 @@ def search_for(problem: Problem, measure: Measure, settings: SolverSettings, clo
         return None
     costs = _costs(problem, problem.objectives, problem.options)
     with suppress(NoFlowError):  # The flow route then says so.
-        return Search(Terms.of(problem, problem.options), costs, measure, settings, clock) if costs else None
+        return Search(Terms.of(problem, problem.options, costs), measure, settings, clock) if costs else None
     return None
 
 
+def progress(search: Search, budget: int, problem: Problem, objective: Objective) -> list[float | None]:
+    """The best value and the bound, as users see them."""
+    return [
+        objective.shown(problem, one[0]) if one else None
+        for one in (search.values(budget), search.bound(budget))
+    ]
+
+
 def _suits(problem: Problem, settings: SolverSettings) -> bool:
-    """Whether no objective gains from an empty seat, and the problem is worth loading the search for."""
-    least = {"native": 1, "auto": TINY}.get(settings.name, np.inf)
-    return len(problem.options) >= least and replace(problem, constraints=()).may_assume_no_waste
+    """Whether the problem is worth loading the search for."""
+    return len(problem.options) >= {"native": 1, "auto": TINY}.get(settings.name, np.inf)
 
 
 def _costs(problem: Problem, objectives: Sequence[Objective], options: Options) -> list[Ints]:
-    """The costs of the first objectives, at most two, so far as each is level in a tie and never falls."""
+    """The costs of the first objectives, at most two.
+
+    One that goes against the lists is left to the next route if it only breaks the index's ties, since it
+    would cost the search its shortcuts; and beside a limit on the index, which the search would not keep.
+    """
     costs: list[Ints] = []
-    within_list, tied = np.diff(options.student) == 0, np.diff(options.rank) == 0
-    reach = 1
+    reach, breaks_ties = 1, replace(problem, constraints=()).may_assume_no_waste
     for objective in objectives[:2]:
         if not isinstance(objective, FlowObjective):
             break
         cost = objective.costs(problem).astype(np.int64)
-        step = np.diff(cost)
-        if (within_list & ((step < 0) | (tied & (step != 0)))).any():
+        if not follows_lists(options, cost) and (
+            (costs and breaks_ties) or _index_limit(problem) is not None
+        ):
             break
         reach *= blend_weight(cost) if costs else int(cost.max()) + 1
         if exact_weight(options, cost) > _LARGEST_TOTAL or reach > _WIDEST_RANGE:
@@ -141,33 +151,31 @@ def _least_within(run: Run, measure: Measure, budget: int, earlier: tuple[int, .
     objectives = problem.objectives[len(earlier) :]
     if not (costs := _costs(problem, objectives, options)):
         return True
-    search = Search(Terms.of(problem, options), costs, measure, run.settings, run.clock)
+    search = Search(Terms.of(problem, options, costs), measure, run.settings, run.clock)
     if run.best:
         search.adopt(run.best.choice)
     limit = _index_limit(problem) if isinstance(objectives[0], PreferenceIndex) and not earlier else None
-    limit, clock = NOTHING - 1 if limit is None else min(limit, NOTHING - 1), run.clock.share(share)
+    clock = run.clock.share(share)
     shown: list[float | None] = []
 
-    def budgets() -> list[int]:
+    def bound() -> tuple[int, ...] | None:
         search.tally(budget)
-        best, bound = search.values(budget)[0], search.bound(budget)[0]
-        shown[:] = (
-            None if best == NOTHING else objectives[0].shown(problem, best),
-            objectives[0].shown(problem, bound),
-        )
-        gives_up = (
-            best == NOTHING and run.settings.name == "auto" and clock.left < (1 - _PATIENCE) * clock.limit
-        )
-        return [] if gives_up or bound > limit else [budget]
+        found = search.bound(budget)
+        return None if found and limit is not None and found[0] > limit else found
+
+    def budgets() -> list[int]:
+        is_open = bound() is not None
+        shown[:] = progress(search, budget, problem, objectives[0])
+        is_late = run.settings.name == "auto" and clock.left < (1 - _PATIENCE) * clock.limit
+        return [budget] if is_open and not (is_late and shown[0] is None) else []
 
     try:
         search.work(budgets, clock, lambda: clock.report("Searching", *shown))
     finally:
-        search.tally(budget)
-        if search.bound(budget)[0] > limit:
-            run.infeasible = True
+        if proved := bound():
+            run.prove(*earlier, *proved)
         else:
-            run.prove(*earlier, *search.bound(budget))
+            run.infeasible = True
         within = min(budget, search.end[1])
         # Another limit on violations may need fewer still.
         while (choice := search.choice(within)) is not None and not run.offer(choice) and within:
@@ -180,7 +188,7 @@ def _fewest_at_least_cost(run: Run) -> bool:
     costs = _costs(problem, problem.objectives, options)
     objective = problem.objectives[len(costs)]
     assert isinstance(objective, Violations)
-    search = Search(Terms.of(problem, options), costs, objective.key, run.settings, run.clock)
+    search = Search(Terms.of(problem, options, costs), objective.key, run.settings, run.clock)
     if not search.reaches_flow:  # Some limits overlap.
         return True
     try:
@@ -203,7 +211,7 @@ def _fewest_within_index(run: Run) -> bool:
 
 def _reach_index(run: Run, measure: Measure, limit: int) -> bool:
     problem, options = run.problem, run.problem.options.with_own_ties()
-    search = Search(Terms.of(problem, options), [options.cost], measure, run.settings, run.clock)
+    search = Search(Terms.of(problem, options, [options.cost]), measure, run.settings, run.clock)
     if not search.reaches_flow:
         return True
     least = int(options.cost[search.end_choice()].sum())

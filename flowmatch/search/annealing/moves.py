@@ -23,7 +23,7 @@ from flowmatch.search.annealing.state import (
     has_room,
     undo,
 )
-from flowmatch.search.part import Part
+from flowmatch.search.part import Part, first_class
 
 _STRIDE = 0.6  # The chance that a cutoff moves past one more student.
 _FOLLOW = 0.6  # The chance that a move goes on to the next school, and that it does so again.
@@ -215,9 +215,7 @@ def _turn_some(part: Part, state: State, chosen: int, direction: int) -> int:
 def _move_family(part: Part, state: State, student: int) -> None:
     """Sends a family to any school of its lists, which opens as far as it must."""
     rules, begin = part.rules, part.start[student]
-    first = begin + int(_random(state) * (part.start[student + 1] - begin))
-    while first > begin and rules.same_end[first - 1] > first:
-        first -= 1
+    first = first_class(part, begin + int(_random(state) * (part.start[student + 1] - begin)))
     own = first if rules.allowed[first] else -1
     while own >= 0 and family_charge(part, state, first) >= BARRED // 2 and has_room(state):
         school = part.school[own]
@@ -230,7 +228,7 @@ def _move_family(part: Part, state: State, student: int) -> None:
 
 @lean
 def _next_cutoff(part: Part, state: State, school: int, direction: int, steps: int) -> int:
-    """The cutoff so many levels on, counting only levels with a student who would not mind going there."""
+    """The cutoff so many levels on, counting only levels with a student who might go there."""
     base, levels = part.level_base[school], part.level_base[school + 1] - part.level_base[school] - 1
     found = level = state.cutoff[school]
     while steps and 0 <= level + direction < levels:
@@ -238,7 +236,8 @@ def _next_cutoff(part: Part, state: State, school: int, direction: int, steps: i
         for entry in range(part.level_start[base + level], part.level_start[base + level + 1]):
             option = part.applicants[entry]
             state.total[WORK] += 2
-            if option < part.tier_end[state.choice[part.student[option]]]:
+            own = state.choice[part.student[option]]
+            if option < part.tier_end[own] or state.charges.guide[option] < state.charges.guide[own]:
                 found = level
                 steps -= 1
                 break

@@ -25,7 +25,7 @@ from flowmatch.search.annealing.state import (
 )
 from flowmatch.search.checking import shortfall
 from flowmatch.search.limit_tree import LimitTree
-from flowmatch.search.part import Part, Piece
+from flowmatch.search.part import Part, Piece, first_class
 from flowmatch.search.work_limit import SLICE
 
 
@@ -80,9 +80,7 @@ def _begin(part: Part, state: State, like: Ints, settings: Ints) -> None:
         recharge(part, state, student)
     for student in graph.members:
         if state.pin[student] < 0:
-            own = like[student]
-            while own > part.start[student] and rules.same_end[own - 1] > own:
-                own -= 1
+            own = first_class(part, like[student])
             if family_charge(part, state, own) >= BARRED // 2:
                 state.pin[student] = part.start[student + 1] - 1
                 own = best_pin(part, state, student)

@@ -223,9 +223,8 @@ class Tree:
 
     def _climb_node(self, box: Box, climb: Climb, work: Scratch, best: float, care: int, pace: Pace) -> float:
         step_work = STEP_WORK * len(self.part.school)
-        room = (self._to_beat - self.root.bound) / len(self.part.school) / self.fine
-        size = min(max(room / _NODE_ROOM, 0.05), 200)
-        size = round(min(size, size**0.7), 2)
+        room = (self._to_beat - self.root.bound) / len(self.part.school) / _NODE_ROOM
+        size = round(min(max(room / self.fine, 0.05), np.clip(room / self.unit, 1, 200) ** 0.7), 2)
         (rates, blurs, zoom), steps = _schedule(self.unit, self.fine, care, size), max(1, SLICE // step_work)
         for begin in range(0, len(rates), steps):
             schedule = Steps(rates[begin : begin + steps], blurs[begin : begin + steps], zoom)

@@ -194,6 +194,12 @@ _HARDER_AIMS = [
     ["unassigned", "priority_index"],
     ["unassigned", "worst_rank", "preference_index"],
 ]
+_CROSSED_AIMS = [
+    *[["unassigned", "priority_index"]] * 2,
+    ["first_choices", "priority_index"],
+    ["priority_index", "preference_index"],
+    ["priority_index"],
+]
 
 
 def _reserves(rng, case):
@@ -234,11 +240,17 @@ def case(seed, kind):
     """`family`: limits on violations alone. `flow`: a district's rules alone. `mixed`: some of both.
 
     `ruled` is for the search: rules that can mostly be met, with a budget that leaves a choice.
+    `crossed` is like it, often with fewer rules, but has a cost that goes against the students' lists.
     """
     rng, base = random.Random(f"{kind} {seed}"), market(seed)
     count = len(base.preferences)
     if kind == "ruled":
         return replace(base, model=_ruled_model(rng, base))
+    if kind == "crossed":
+        model = _ruled_model(rng, base) | {"minimize": rng.choice(_CROSSED_AIMS)}
+        *rules, limit = model["constraints"].items()
+        rules = [one for one in (*rules, ("no_waste", True)) if rng.random() < 0.4]
+        return replace(base, model=model | {"constraints": dict([*rules, limit])})
     minimize = rng.choice(_AIMS if kind == "flow" or rng.random() < 0.75 else _HARDER_AIMS)
     model = {"minimize": minimize}
     if "cost" in minimize:

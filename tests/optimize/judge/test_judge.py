@@ -11,7 +11,7 @@ import flowmatch
 from flowmatch import jit
 from flowmatch.optimize import conflict
 from flowmatch.optimize.routes import mip, search
-from flowmatch.search import ledger, tasks
+from flowmatch.search import account, ledger, tasks
 from flowmatch.solvers import mip_engine
 from tests.optimize.judge import cases
 from tests.optimize.judge.cpsat import Judge
@@ -22,6 +22,8 @@ TREES = [*SEARCH, (tasks, "run_annealer", lambda *_: [])]
 WAYS = {
     "auto": ({}, []),
     "search": ({}, SEARCH),
+    "tolls": ({}, [*SEARCH, (tasks, "SMALL", 0), (account, "_AWAY", 10**9)]),
+    "threads": ({"time_limit": 1, "iterations": 40, "threads": 3}, TREES),
     "whole search": ({"shortcuts": False}, SEARCH),
     "trees alone": ({}, TREES),
     "whole trees": ({"shortcuts": False}, TREES),
@@ -37,9 +39,16 @@ PROGRAMS = ["cutoffs", "plain cutoffs", "textbook"]
 def ways_for(kind, seed):
     program = PROGRAMS[seed % 3]
     if kind == "family":
-        return ["search", "trees alone" if seed % 2 else "whole search", "auto" if seed % 4 else program]
-    if kind == "ruled":
-        return ["search" if seed % 2 else "trees alone", "whole search" if seed % 4 < 2 else "whole trees"]
+        return [
+            "search" if seed % 3 else "tolls",
+            "trees alone" if seed % 2 else "whole search",
+            "auto" if seed % 4 else program,
+        ]
+    if kind in ("ruled", "crossed"):
+        return [
+            ("trees alone", "search", "threads", "tolls")[seed // 4 % 4],
+            "whole search" if seed % 2 else "whole trees",
+        ]
     if kind == "mixed":
         return ["search" if seed % 2 else "heuristics", program]
     return ["auto" if seed % 2 else "heuristics", "networkx" if kind == "flow" and seed % 2 else program]
@@ -153,6 +162,11 @@ def test_rules_with_limits_on_violations(seeds):
 def test_the_search_under_rules(seeds):
     """Half of these runs have no annealer, and so finish fewer proofs in their few rounds."""
     assert assert_sound("ruled", seeds, claimed=0.5)["search"] >= len(seeds) / 2
+
+
+@pytest.mark.parametrize("seeds", batches(20, 600), ids=str)
+def test_costs_that_go_against_the_lists(seeds):
+    assert assert_sound("crossed", seeds, claimed=0.5)["search"] >= len(seeds) / 2
 
 
 @pytest.mark.parametrize("seeds", batches(20, 400, size=10), ids=str)
