@@ -105,14 +105,14 @@ def large() -> None:
             time.sleep(0.05)
 
     threading.Thread(target=watch, daemon=True).start()
-    seconds, found = timed(lambda: frontier(market, flowmatch.Model(), ours(240)))
+    seconds, found = timed(lambda: frontier(market, flowmatch.Model(), ours(290)))
     print_table(
         ["Budget", "Index", "Unassigned"],
         ([one.budget, cell(one), one.metrics["unassigned"]] for one in found.points),
     )
     print(f"\n{seconds:.0f} s and {peak[0] / 1e9:.2f} GB.")
     model = flowmatch.Model(constraints={"max_violated_students": found.points[4].budget})
-    print("Textbook MIP:", *cells(lambda: [solve(market, model, textbook(240))], 1, True))
+    print("Textbook MIP:", *cells(lambda: [solve(market, model, textbook(290))], 1, True))
 
 
 def main() -> None:
