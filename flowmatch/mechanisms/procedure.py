@@ -57,6 +57,16 @@ def _procedure(problem: Problem, mechanism: Mechanism, contest: Contest) -> Ints
             )
 
 
+def bare_outcome(market: Market, design: Mechanism, seed: int) -> Ints:
+    """Each student's school by the shortest way, with no audit and no priorities kept."""
+    by_grades = market.district.sibling_step is not None and design.mechanism != "ttc"
+    problem = Problem.of(market if by_grades else settle_siblings(market, design, seed), design, seed)
+    contest = Contest.of(problem)
+    if by_grades:
+        return run_grades(market, contest, partial(run_mechanism, problem), whole=True)
+    return contest.school[contest.options.school[run_mechanism(problem, contest)]]
+
+
 def settle_siblings(market: Market, design: Design, seed: int) -> Market:
     """The market with the priorities of `sibling_placed` filled in, if it has that rule.
 

@@ -13,11 +13,9 @@ from flowmatch.market.district.lottery_rules import LotteryRules
 from flowmatch.market.district.steps import unsettled
 from flowmatch.market.lottery import SEED_STEP
 from flowmatch.market.market import Market
-from flowmatch.mechanisms.policy.contest import Contest
-from flowmatch.mechanisms.procedure import run_mechanism, settle_siblings
+from flowmatch.mechanisms.procedure import bare_outcome
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.model.model import Design, Model
-from flowmatch.model.problem import Problem
 from flowmatch.optimize.solve import solve
 from flowmatch.solvers.settings import SolverSettings
 from flowmatch.words import counted
@@ -131,10 +129,8 @@ def _redrawn(design: Design) -> Design:
 def _outcome(
     market: Market, design: Design, settings: SolverSettings, seed: int, clock: Clock
 ) -> Ints | None:
-    if isinstance(design, Mechanism):  # It needs no audit, which would take as long again.
-        problem = Problem.of(settle_siblings(market, design, seed), design, seed)
-        contest = Contest.of(problem)
-        return contest.school[contest.options.school[run_mechanism(problem, contest)]]
+    if isinstance(design, Mechanism):
+        return bare_outcome(market, design, seed)
     assert isinstance(design, Model)
     result = solve(market, design, settings if clock.limit == math.inf else settings.within(clock), seed)
     if result.interrupted:

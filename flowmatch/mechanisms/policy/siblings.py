@@ -17,17 +17,19 @@ from flowmatch.model.reserves import OUTSIDER
 _MOST_TIERS = OUTSIDER >> TICKET_BITS
 
 
-def run_grades(market: Market, contest: Contest, mechanism: Callable[[Contest], Ints]) -> Ints:
+def run_grades(
+    market: Market, contest: Contest, mechanism: Callable[[Contest], Ints], *, whole: bool = False
+) -> Ints:
     """Each student's school, when `mechanism` gives the choice in one grade after another.
 
-    The last grade gives nobody a priority, and is not run.
+    The last grade gives nobody a priority, and is run only for the `whole` outcome.
     """
     district, options = market.district, contest.options
     assert district.student_grade is not None and district.sibling_step is not None
     turn = _turns(market, district.student_grade)
     before = steps.standing_before(district, district.sibling_step)
     school, option_turn = np.full(len(turn), market.nowhere), turn[options.student]
-    for now in np.unique(turn)[:-1].tolist():
+    for now in np.unique(turn)[: None if whole else -1].tolist():
         grade = contest.only(option_turn == now)
         real = np.flatnonzero(grade.options.placed)
         pair = grade.options.student[real], grade.school[grade.options.school[real]]

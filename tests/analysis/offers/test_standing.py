@@ -11,6 +11,7 @@ import flowmatch
 from flowmatch import Market
 from flowmatch.analysis.offers.chances import _wilson
 from flowmatch.market.lottery import SEED_STEP
+from flowmatch.mechanisms.procedure import bare_outcome
 from tests.analysis.offers import literal_rounds as literal
 from tests.mechanisms import literal_policy
 from tests.mechanisms.district import OPEN, District, at, cases, random_district
@@ -143,6 +144,20 @@ def test_chances_agree_with_every_order_of_the_tickets():
                 )
                 doubtful += 0.1 < exact < 0.9
     assert doubtful > 2
+
+
+@cases(4, 150)
+@pytest.mark.parametrize("mechanism", ["da", "da-improved", "eadam", "boston", "ttc", "rsd"])
+def test_a_draw_for_the_chances_is_the_round_that_solve_would_run(seeds, mechanism):
+    for seed in seeds:
+        parts = "siblings guarantee? preplaced? twins? bans?" + " reserves?" * (
+            mechanism not in ("ttc", "rsd")
+        )
+        scenario = flowmatch.load(
+            random_district(seed, parts, 24).under(mechanism, lottery="single").scenario()
+        )
+        school = bare_outcome(scenario.market, scenario.model, seed)
+        assert school.tolist() == flowmatch.solve(scenario, seed=seed).matching.school.tolist(), seed
 
 
 TIED = Market({"A": 1, "B": 1}, {"x": ["A", "B"], "y": ["A", "B"], "z": ["A", "B"]})
