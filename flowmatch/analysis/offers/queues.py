@@ -74,7 +74,7 @@ class Queues:
         added = (result.market.capacity - market.capacity) * isinstance(self.design, Model)
         if not self.reserves:
             market, added = market.with_capacity(market.capacity + added), 0 * added
-        self._before, self.market = market, release(market, leaving)
+        self._before, self._leaving, self.market = market, leaving, release(market, leaving)
         self.capacity: Ints = self.market.capacity + added
         self.lottery = Lottery(market, result.seed, self.design.lottery or "single")
         self.by_lottery_alone = dict(self.design).get("mechanism") == "rsd"
@@ -114,13 +114,18 @@ class Queues:
 
     @cached_property
     def closed(self) -> Bools:
-        """By school, and one more for nowhere: whether `min_enrolment` has closed it."""
-        closed = np.zeros(self.market.nowhere + 1, bool)
+        """By school, and one more for nowhere: whether `min_enrolment` has closed it.
+
+        A school that all have left closes too, since no one student could keep it open.
+        """
+        market, matching = self.market, self.offers.matching
+        closed = np.zeros(market.nowhere + 1, bool)
         for rule in self.design.rules():
             if isinstance(rule, MinEnrolment):
-                school = rule.places(self._before).school
-                has_least = rule.closable(self._before) & (rule.seats(self._before)[0] > 0)
-                closed[school] = has_least & (self.offers.matching.load[school] == 0)
+                school, least = rule.places(market).school, rule.seats(market)[0]
+                stays = np.array([student not in self._leaving for student in market.students])
+                left = np.bincount(matching.school[stays], minlength=len(closed))[school]
+                closed[school] = rule.closable(market) & (left == 0) & (least > (matching.load[school] > 0))
         return closed
 
     @cached_property

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import TYPE_CHECKING
 
-from flowmatch.report.letters.content import Choice, Letter
+from flowmatch.report.letters.content import Choice, Letter, Row
 from flowmatch.words import printable
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ _HEADINGS = {
     "waiting": "Waiting list",
     "chance": "Chance before the draw",
 }
+_POSITIONS = {key: at for at, key in enumerate(Row._fields)}
 _SHARES = (0.3, 0.17, 0.1, 0.19, 0.22)  # Of the page's width, for a row's label and those columns.
 #: In points: the sizes of type to choose from, and what both A4 and US Letter hold inside the margins.
 _SIZES, _ACROSS, _DOWN = (11, 10, 9, 8.5, 8, 7.5), 510, 715
@@ -60,7 +61,9 @@ def as_page(letter: Letter) -> str:
             choices=[one._replace(why=one.in_brief or one.why) for one in letter.choices]
         )
     size = next((size for size in _SIZES if _height(letter, size) <= _DOWN), _SIZES[-1])
-    return _template().render(letter=letter, columns=columns, headings=_HEADINGS, size=size)
+    return _template().render(
+        letter=letter, columns=columns, headings=_HEADINGS, positions=_POSITIONS, size=size
+    )
 
 
 def _height(letter: Letter, size: float) -> float:
