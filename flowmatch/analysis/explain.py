@@ -231,19 +231,11 @@ def _decided_by(case: Case, school: int, contrasts: list[Contrast], violated: bo
     rivals = [one.last for one in contrasts if one.outranked or not violated]
     if not (rivals and market.district.step_names) or queues.by_lottery_alone:
         return None
-    own, last = (
-        _key(case.evidence, case.wanted[school]),
-        max(_key(case.evidence, queues.seats.origin[queues.held[one]]) for one in rivals),
-    )
+    own, *others = market.priorities.keys(np.array([case.student, *rivals]), np.full(len(rivals) + 1, school))
+    last = max(others)
     if (own < last) != violated or own == last:
         return None
     return market.district.step_names[deciding_step(market.district, np.array([own]), np.array([last]))[0]]
-
-
-def _key(evidence: Evidence, option: int) -> int:
-    options = evidence.queues.options
-    keys = evidence.market.priorities.keys
-    return int(evidence.once("keys", lambda: keys(options.student, options.school * options.placed))[option])
 
 
 def _verdict(name: str, reasons: Sequence[Reason]) -> str:
@@ -328,12 +320,8 @@ def _better_schools(offers: Audit, student: int) -> list[tuple[int, int]]:
 
 
 def _outcome(case: Case, footing: Footing) -> str:
-    offers, student, name, current = (
-        case.evidence.queues.offers,
-        case.student,
-        case.name,
-        case.market.district.current,
-    )
+    offers, student, name = case.evidence.queues.offers, case.student, case.name
+    current = case.market.district.current
     school, tiers = offers.matching[name], case.market.list_tiers[student]
     if footing == "placed_afterwards":
         listed = f" It is their choice {offers.cost[student] + 1}." * bool(offers.on_list[student])

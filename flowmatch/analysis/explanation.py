@@ -10,7 +10,7 @@ from flowmatch.analysis.offers.chances import Chance
 from flowmatch.analysis.offers.queues import OPEN
 from flowmatch.analysis.offers.standing import Ticket, ordinal
 from flowmatch.results.result import FORMAT, Result
-from flowmatch.words import counted, percent, shown
+from flowmatch.words import counted, percent
 
 Footing = Literal[
     "placed", "stayed", "unassigned", "placed_afterwards", "preplaced", "withdrawn", "declined", "removed"
@@ -189,7 +189,7 @@ def _chance_keys(chance: Chance | None) -> dict[str, Any]:
 
 
 def standing_in_words(priority: str, ticket: Ticket | None) -> str:
-    return priority if ticket is None else f"{priority}; ticket {shown(ticket)}"
+    return priority if ticket is None else f"{priority}; ticket {ticket}"
 
 
 def _groups(last: LastAdmitted, student: str) -> str:

@@ -128,7 +128,9 @@ def test_users_text_stays_text_on_the_page(tmp_path, visit):
     assert (page.locator("script, img, u, i").count(), page.locator("b").count()) == (0, 1)
 
 
-@pytest.mark.parametrize("choices", [3, 6, 12])
+@pytest.mark.parametrize(
+    "choices", [*(pytest.param(one, marks=pytest.mark.long) for one in range(1, 12)), 12]
+)
 def test_a_letter_prints_on_one_page(tmp_path, visit, choices):
     schools = [f"Saint Bartholomew Elementary {at}" for at in range(choices)]
     students = {f"i{at}": {"Poor": at % 2 == 0} for at in range(2 * choices + 2)}

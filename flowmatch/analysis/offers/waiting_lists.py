@@ -90,7 +90,9 @@ class WaitingLists(Mapping[str, list[str]]):
         if standing.has_priorities:
             columns["priority"] = standing.priorities(student, school)
         if standing.is_drawn or queues.draws_ties:
-            columns["ticket"] = standing.tickets(student, school)
+            tickets = standing.tickets(student, school)
+            is_own = getattr(self.result.model.lottery, "numbers", None)  # Such a number is an identifier.
+            columns["ticket"] = [*map(str, tickets)] if is_own else tickets
         columns |= {"choice": queues.options.cost[listed] + 1, "offered": schools[held]}
         for kind, name in enumerate(queues.reserve_names):
             place = places.by_kind[kind, listed]

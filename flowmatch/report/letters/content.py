@@ -16,7 +16,7 @@ from flowmatch.market.district.lottery_rules import kind_of
 from flowmatch.market.district.steps import GUARANTEE, TABLE
 from flowmatch.model.mechanism import Mechanism
 from flowmatch.results.result import Result
-from flowmatch.words import counted, joined, shown
+from flowmatch.words import counted, joined
 
 _IN_ORDER = "A school with more applicants than places gave them out in its order of priority."
 _PROCEDURES = {
@@ -146,7 +146,7 @@ def _last_row(last: LastAdmitted, plain: bool) -> Row:
 
 
 def _ticket(ticket: Ticket | None) -> str:
-    return "" if ticket is None else shown(ticket)
+    return "" if ticket is None else str(ticket)
 
 
 def _why(reason: Reason, result: Result) -> str:
@@ -168,7 +168,7 @@ def _why(reason: Reason, result: Result) -> str:
     how = (
         "The district made the offers."
         if result.made_elsewhere
-        else "The plan for all children gave yours none."
+        else "The plan that was chosen for all children gives yours no place here."
     )
     return f"{state} {how}{lower}"
 

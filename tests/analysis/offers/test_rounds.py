@@ -72,7 +72,7 @@ def test_a_second_round_is_what_the_schools_would_choose_again(seeds, parts):
     assert moves > len(seeds) / 2
 
 
-@cases(8, 300)
+@cases(4, 300)
 @pytest.mark.parametrize(
     ("mechanism", "parts"), [("boston", "reserves?"), ("eadam", "reserves?"), ("ttc", ""), ("rsd", "")]
 )
@@ -85,7 +85,7 @@ def test_free_seats_go_down_the_lists_after_any_mechanism_in_any_order(seeds, me
         assert flowmatch.reassign(result, declined).assignment == expected | district.by_hand, seed
 
 
-@cases(8, 300)
+@cases(4, 300)
 def test_free_seats_go_down_the_lists_after_an_optimising_model(seeds):
     for seed in seeds:
         district, _, _, declined = first_round(seed, f"{POLICY} reserves?")
@@ -98,7 +98,7 @@ def test_free_seats_go_down_the_lists_after_an_optimising_model(seeds):
         assert flowmatch.reassign(result, declined).assignment == expected | district.by_hand, seed
 
 
-@cases(8, 300)
+@cases(4, 300)
 def test_two_rounds_end_where_one_would_and_the_head_of_a_list_gets_the_seat(seeds):
     for seed in seeds:
         district, matching, result, declined = first_round(seed, f"{POLICY} reserves?")

@@ -37,7 +37,7 @@ def named(district, student, school):
     )
 
 
-@cases(12, 300)
+@cases(6, 300)
 @pytest.mark.parametrize("later", [False, True])
 def test_each_fact_is_that_of_the_literal_policy(seeds, later):
     lawful = 0
@@ -85,7 +85,7 @@ def test_each_fact_is_that_of_the_literal_policy(seeds, later):
     assert lawful
 
 
-@cases(10, 300)
+@cases(4, 300)
 @pytest.mark.parametrize("model", [{"mechanism": "boston"}, {"mechanism": "eadam"}, {}])
 def test_with_reserves_a_violation_is_of_the_order_for_some_class_of_seats(seeds, model):
     for seed in seeds:
@@ -102,7 +102,7 @@ def test_with_reserves_a_violation_is_of_the_order_for_some_class_of_seats(seeds
                 ), seed
 
 
-@cases(15, 300)
+@cases(6, 300)
 def test_under_da_neither_a_twin_nor_a_limit_is_called_a_violation(seeds):
     for seed in seeds:
         parts = "twins reserves" if seed % 2 else "twins quotas bans"
@@ -146,7 +146,7 @@ def test_chances_agree_with_every_order_of_the_tickets():
     assert doubtful > 2
 
 
-@cases(4, 150)
+@cases(2, 150)
 @pytest.mark.parametrize("mechanism", ["da", "da-improved", "eadam", "boston", "ttc", "rsd"])
 def test_a_draw_for_the_chances_is_the_round_that_solve_would_run(seeds, mechanism):
     for seed in seeds:

@@ -43,7 +43,7 @@ def typed(town, students):
 @pytest.mark.parametrize(
     ("demand", "change"), [("+30%", 5), ("-30%", -5), ("+4", 4), (-3, -3), ("+250%", 43), ("0%", 0)]
 )
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(one, marks=pytest.mark.long) for one in range(1, 6))])
 def test_it_gives_what_the_changed_table_gives(town, tmp_path, demand, change, seed):
     scenario = load(town, demand, seed)
     rows = list(typed(town, scenario.market.students))
