@@ -6,13 +6,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from flowmatch.analysis.offers.admitted import Admitted
+from flowmatch.analysis.offers.admitted import Admitted, joined_twins
 from flowmatch.analysis.offers.places import Places
 from flowmatch.analysis.offers.queues import Queues, refuse_unfit
 from flowmatch.analysis.offers.standing import Standing
 from flowmatch.arrays import Ints, order_by, starts
 from flowmatch.errors import InputError
+from flowmatch.market.district.district import NONE
 from flowmatch.model.constraints import Constraint
+from flowmatch.model.constraints.district import twin_sets
 from flowmatch.model.constraints.stability import Budget, Stable
 from flowmatch.model.mechanism import Mechanism, without_seats
 from flowmatch.model.setting_types import count_of
@@ -67,10 +69,12 @@ class Evidence:
 
     @cached_property
     def admitted(self) -> Admitted:
-        first, school = Evidence.of(self.standing.first), None
-        if first.before_twins:
-            school = first.before_twins.audit.matching.school[self.standing.in_first_round]
-        return Admitted(self.queues, self.standing.is_drawn, school)
+        first, joined = Evidence.of(self.standing.first), np.zeros(len(self.market.students), bool)
+        if before := first.before_twins:
+            same = self.standing.in_first_round
+            was_twin = twin_sets(first.market)[same] != NONE
+            joined = joined_twins(self.places, was_twin, before.audit.matching.school[same])
+        return Admitted(self.queues, self.standing.is_drawn, joined)
 
     @cached_property
     def before_twins(self) -> "Evidence | None":

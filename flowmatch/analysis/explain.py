@@ -162,7 +162,7 @@ def _reason(
 ) -> Reason:
     evidence, market, result = case.evidence, case.market, case.result
     tier, cutoff, contrasts = case.tier(school), int(case.audit.cutoff[school]), case.contrasts(school)
-    violated = any(one.outranked for one in contrasts) and not _is_lawful(case, school, finding)
+    violated = any(one.outranked for one in contrasts) and not _is_lawful(result, finding)
     decided_by = (
         _decided_by(case, school, contrasts, violated) if violated or finding.cause == "cutoff" else None
     )
@@ -199,14 +199,13 @@ def _reason(
     )
 
 
-def _is_lawful(case: Case, school: int, finding: Finding) -> bool:
-    """A mechanism's ban or limit is part of its order. And under da, a twin may take up a reserved seat."""
-    design, evidence = case.result.model, case.evidence
+def _is_lawful(result: Result, finding: Finding) -> bool:
+    """A mechanism's ban or limit is part of its order. And only a twin's move upsets the order of da."""
+    design = result.model
     if not isinstance(design, Mechanism):
         return False
-    return finding.cause == "rule" or (
-        design.mechanism == "da" and bool(evidence.admitted.joined[evidence.holders(school)].any())
-    )
+    by_twins = design.mechanism == "da" and bool(design.twins) and not result.made_elsewhere
+    return finding.cause == "rule" or by_twins
 
 
 def _last_admitted(

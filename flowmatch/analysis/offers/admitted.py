@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from flowmatch.analysis.offers.places import Places
 from flowmatch.analysis.offers.queues import Queues, audit_of
 from flowmatch.arrays import Bools, Ints, firsts, order_by, starts
 from flowmatch.market.district.district import NONE
@@ -29,12 +30,11 @@ class Contrast(NamedTuple):
 class Admitted:
     """Those who were placed afterwards, and twins who only joined another, are nobody's rivals."""
 
-    def __init__(self, queues: Queues, drawn: bool, without_twins: Ints | None) -> None:
-        """`without_twins` is each student's school in the first round, had no twin joined another."""
+    def __init__(self, queues: Queues, drawn: bool, joined: Bools) -> None:
         seats, held, count = queues.seats, queues.held, len(queues.reserves)
         options, self._drawn, self._queues = seats.options, drawn, queues
         #: Whether each student is at a school only because a twin is.
-        self.joined = _joined(queues, without_twins)
+        self.joined = joined
         kind = np.append(seats.kind.clip(max=count), count)
         self._group = seats.school * (count + 1) + kind  # By class. Added seats are open ones.
         self._seats = np.bincount(self._group[:-1], seats.ceiling, len(seats.school) * (count + 1)).astype(
@@ -76,18 +76,30 @@ class Admitted:
         return "ticket" if self._drawn else None
 
 
-def _joined(queues: Queues, without_twins: Ints | None) -> Bools:
-    """Of twins at one school, all whom the rule brought there, but for the first if it brought them all."""
+def joined_twins(places: Places, was_twin: Bools, without_twins: Ints) -> Bools:
+    """Whether each student has their school through the rule on twins.
+
+    `without_twins` is their school in the first round, had no twin joined another.
+    """
+    queues = places.queues
     market, school = queues.market, queues.offers.matching.school
-    joined = np.zeros(len(school), bool)
-    if without_twins is None:
-        return joined
+    moved = was_twin & (school != without_twins)
+    # Of twins at one school, all whom the rule brought there, but for the first if it brought them all.
     label, by_hand = twin_sets(market, by_hand=True), market.district.preplaced_school
     seat = school if by_hand is None else np.append(school, by_hand)
     turn = np.full(len(seat), -1, np.int64)
-    moved = np.flatnonzero(school != without_twins)
-    turn[moved] = queues.options.priority[queues.seats.origin[queues.held[moved]]]
+    turn[np.flatnonzero(moved)] = queues.options.priority[queues.seats.origin[queues.held[moved]]]
     twins = np.flatnonzero((label != NONE) & (seat != market.nowhere))
     twins = twins[np.lexsort((turn[twins], seat[twins], label[twins]))]
+    joined = np.zeros(len(school), bool)
     joined[twins[~firsts(label[twins], seat[twins]) & (turn[twins] >= 0)]] = True
-    return joined
+    # One whose twin has since left is known by being behind someone who still waits, for every class.
+    options, waits = queues.seats.options, places.place > 0
+    waits[places.held_back] = False
+    first = np.full(options.nowhere + 1, np.iinfo(np.int64).max)
+    np.minimum.at(
+        first, options.school[waits[queues.seats.origin]], options.priority[waits[queues.seats.origin]]
+    )
+    own = queues.seats.school[options.school] == school[options.student]
+    in_turn = options.student[own & (options.priority < first[options.school])]
+    return joined | (moved & ~np.isin(np.arange(len(school)), in_turn))

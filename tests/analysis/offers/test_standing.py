@@ -114,6 +114,22 @@ def test_under_da_neither_a_twin_nor_a_limit_is_called_a_violation(seeds):
             )
 
 
+def test_a_twin_who_joined_is_not_the_last_admitted_even_once_the_other_has_left():
+    rows = {"a": {"F": "f", "T": 1}, "x": {"F": "", "T": 2}, "w": {"F": "", "T": 3}, "b": {"F": "f", "T": 4}}
+    market = {
+        "schools": {"S": 2},
+        "students": rows,
+        "preferences": {one: ["S"] for one in rows},
+        "family": "F",
+    }
+    model = {"mechanism": "da", "lottery": {"numbers": "T"}, "twins": "together"}
+    first = flowmatch.solve(flowmatch.load({"market": market, "model": model}))
+    for result in first, flowmatch.reassign(first, ["a"]):
+        (reason,) = flowmatch.explain(result, "w", draws=0).better
+        assert (reason.cause, reason.ticket, reason.last_admitted[0].ticket) == ("lottery", 3, 2)
+        assert [flowmatch.explain(result, one, draws=0).joined_twin for one in "xb"] == [False, True]
+
+
 def test_chances_agree_with_every_order_of_the_tickets():
     district = random_district(11, "reserve guarantee", students=6, sites=2, seats=2).under("da")
     counts = Counter()
