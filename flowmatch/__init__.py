@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from flowmatch.api.policy_audit import audit as audit
     from flowmatch.api.saving import load_result as load_result
     from flowmatch.api.saving import save as save
+    from flowmatch.api.saving import write_report as write_report
     from flowmatch.api.saving import write_workbook as write_workbook
     from flowmatch.api.solving import frontier as frontier
     from flowmatch.api.solving import solve as solve
@@ -62,7 +63,7 @@ _EXPORTS = {
     "api.offers.letters": "letter write_letters",
     "api.offers.rounds": "reassign waitlist",
     "api.policy_audit": "audit",
-    "api.saving": "load_result save write_workbook",
+    "api.saving": "load_result save write_report write_workbook",
     "api.solving": "frontier solve",
     "api.starting": "init",
     "api.studying": "run_study",

@@ -1,8 +1,9 @@
 """Saving a result with its report and its workbook, and loading it back."""
 
+import os
 import shutil
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,8 @@ from flowmatch.model.model import Model
 from flowmatch.notes import open_note
 from flowmatch.report.frontier import solved
 from flowmatch.report.landmarks import plotted
-from flowmatch.report.page.pages import frontier_page, result_page, seat_page
-from flowmatch.report.page.runs import runs_page
+from flowmatch.report.page.document import document
+from flowmatch.report.page.sources import Source
 from flowmatch.report.workbook.books import MOST_MATCHINGS, book_of, listing_book, path_book, saved_book
 from flowmatch.report.workbook.writing import xlsx
 from flowmatch.results.frontier import Frontier, SeatFrontier
@@ -25,11 +26,14 @@ from flowmatch.results.result import Result
 from flowmatch.scenario.scenario import Scenario
 from flowmatch.storage import analyses
 from flowmatch.storage.contents import DECLINED, REPORT, WORKBOOK, Saved, kind_for, write_contents
-from flowmatch.storage.folder import kind_of, locked, new_folder, rewrite
+from flowmatch.storage.folder import FILE_ENDINGS, kind_of, locked, new_folder, rewrite
 from flowmatch.storage.manifest import manifest_of
 from flowmatch.storage.reading import blaming, read_folder, sources
-from flowmatch.storage.record import SCENARIO, write_record
+from flowmatch.storage.record import SCENARIO, bare_record, write_record
 from flowmatch.study.results import Runs
+
+#: A result, or its folder.
+Reported = Saved | str | os.PathLike[str]
 
 _EDITED = open_note(
     "Some files in the result's folder have been edited or removed since the run. This report does not use "
@@ -132,7 +136,7 @@ def write_folder(
             (folder / "frontier.png").write_bytes(plot.png())
         if keep is not None and keep.is_dir():
             shutil.copytree(keep, folder / "runs")
-        (folder / REPORT).write_text(_html(result, record, names), encoding="utf-8")
+        (folder / REPORT).write_text(document([Source(result, record)], names).html(), encoding="utf-8")
         (folder / WORKBOOK).write_bytes(workbook())
 
 
@@ -187,17 +191,6 @@ def has_answer(result: Saved) -> bool:
     return any(metrics for metrics, _ in outcomes) or {status for _, status in outcomes} == {"infeasible"}
 
 
-def _html(result: Saved, record: dict[str, Any], names: bool) -> str:
-    """The report, as one HTML file."""
-    if isinstance(result, Result):
-        return result_page(result, record, names).html()
-    if isinstance(result, SeatFrontier):
-        return seat_page(result, record, names).html()
-    if isinstance(result, Frontier):
-        return frontier_page(result, record, names).html()
-    return runs_page(result, record, names).html()
-
-
 def load_result(path: str | Path) -> Saved:
     """What a folder of `solve`, `audit`, `reassign`, `frontier`, `study` or `compare` holds.
 
@@ -209,19 +202,74 @@ def load_result(path: str | Path) -> Saved:
     return result
 
 
-def saved_html(path: Path, by: Sequence[str] = (), names: bool = False) -> str:
-    """The report of a result folder. `by` replaces the attributes that the run grouped by."""
-    result, record, remarks = read_folder(path, ignore=REPORT)
+def write_report(
+    results: Reported | Sequence[Reported] | Mapping[str, Reported],
+    path: str | Path | None = None,
+    *,
+    by: Sequence[str] = (),
+    names: bool = False,
+    min_group: int | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """Writes one report of one or more result folders or results, and gives the file.
+
+    Each is set against the first. A dict gives their names. Without a `path`, the report of one folder goes
+    into it, and any other is report.html. `by` replaces the attributes that the runs grouped by, and
+    `min_group` the scenarios' `report.min_group`. `overwrite` is needed to replace any other file.
+    """
+    given = list(results.values()) if isinstance(results, Mapping) else results
+    given = [given] if isinstance(given, str) or not isinstance(given, Sequence) else list(given)
+    if not given:
+        raise InputError("There is no result to report. Give one or more.")
+    if min_group is not None and min_group < 0:
+        raise InputError(f"The smallest group is {min_group}. Give 2 or more, or 0 to withhold nothing.")
+    folders = [Path(one) for one in given if isinstance(one, str | os.PathLike)]
+    own = path is None and len(folders) == len(given) == 1
+    file = folders[0] / REPORT if own else Path(path or REPORT)
+    if not own and file.exists() and (file.is_dir() or not overwrite):
+        raise InputError(
+            f"{file} exists already. Name a new file with --out, or replace a file with --force."
+        )
+    if file.suffix.lower() in {*FILE_ENDINGS, ".yaml", ".yml", ".npz"} - {".html", ".htm"}:
+        raise InputError(
+            f"{file}: the report is a web page, so name it {file.with_suffix('.html')}. For a PDF, open that "
+            "in a browser, print it, and choose Save as PDF. The tables are in the result's folder."
+        )
+    found = [_source(one, [by] if isinstance(by, str) else by) for one in given]
+    if len(found) > 1:
+        labels = list(map(str, results)) if isinstance(results, Mapping) else _labels(found, given)
+        found = [one._replace(name=label) for one, label in zip(found, labels, strict=True)]
+    with ExitStack() as stack:
+        for one, source in zip(given, found, strict=True):
+            if isinstance(one, str | os.PathLike) and "sha256" not in manifest_of(Path(one)):
+                stack.enter_context(blaming(Path(one), *sources(kind_for(source.result))))
+        text = document(found, names, min_group).html()
+    rewrite(file, text, overwrite=overwrite)
+    return file
+
+
+def _source(given: Reported, by: Sequence[str]) -> Source:
+    if isinstance(given, str | os.PathLike):
+        result, record, remarks = read_folder(Path(given), ignore=REPORT)
+        for remark in remarks:
+            alert(remark)
+        notes = [*[_EDITED] * bool(remarks), *[_UNHASHED] * ("sha256" not in manifest_of(Path(given)))]
+        record["notes"] = [*record["notes"], *notes]
+    else:
+        kind_for(given)  # It refuses anything else.
+        result, record = given, bare_record() | {"by": []}
     if by and isinstance(result, Runs):
         raise InputError("The groups of a study or a comparison are fixed when it runs. Leave out --by.")
-    for remark in remarks:
-        alert(remark)
-    notes = [*record["notes"], _EDITED] if remarks else record["notes"]
-    record = record | {"by": list(by) or record["by"]}
-    if "sha256" in manifest_of(path):
-        return _html(result, record | {"notes": notes}, names)
-    if not isinstance(result, Runs):  # A wrong name is no fault of the folder.
+    if not isinstance(result, Runs):
         for name in by:
             attribute(result.market, "student", name)
-    with blaming(path, *sources(kind_for(result))):
-        return _html(result, record | {"notes": [*notes, _UNHASHED]}, names)
+    return Source(result, record | {"by": list(by) or record["by"]})
+
+
+def _labels(found: Sequence[Source], given: Sequence[Reported]) -> list[str]:
+    """The folders' names, which are short and the analyst's own; if those are alike, the scenarios'."""
+    folders = [Path(one).resolve().name if isinstance(one, str | os.PathLike) else "" for one in given]
+    for labels in (folders, [one.record["name"] for one in found]):
+        if all(labels) and len(set(labels)) == len(labels):
+            return labels
+    return [f"{name or 'Result'} {number}" for number, name in enumerate(folders, 1)]

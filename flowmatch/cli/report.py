@@ -5,30 +5,37 @@ from typing import Annotated
 
 import typer
 
-from flowmatch.api.saving import saved_html
+from flowmatch.api.saving import write_report
 from flowmatch.cli.options import ByOpt, ForceOpt, NamesOpt, say
-from flowmatch.errors import InputError
-from flowmatch.storage.contents import REPORT
-from flowmatch.storage.folder import FILE_ENDINGS, rewrite
+
+FoldersArg = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="DIR...", help="Folders that were written with --out. Each is set against the first."
+    ),
+]
+MinGroupOpt = Annotated[
+    int | None,
+    typer.Option(
+        "--min-group", metavar="N", help="Withhold counts of fewer children of a group; 10 by default."
+    ),
+]
+FileOpt = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", metavar="FILE", help="Write here, and not to DIR/report.html (./report.html for several)."
+    ),
+]
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that was written with --out.")],
+    folders: FoldersArg,
     by: ByOpt = None,
     names: NamesOpt = False,
-    out: Annotated[
-        Path | None, typer.Option("--out", metavar="FILE", help="Write here, in place of DIR/report.html.")
-    ] = None,
+    min_group: MinGroupOpt = None,
+    out: FileOpt = None,
     force: ForceOpt = False,
 ) -> None:
-    """Write the HTML report of a result folder again, from the folder alone."""
-    if out and out.exists() and (out.is_dir() or not force):
-        raise InputError(f"{out} exists already. Name a new file, or replace a file with --force.")
-    if out and out.suffix.lower() in {*FILE_ENDINGS, ".yaml", ".yml", ".npz"} - {".html", ".htm"}:
-        raise InputError(
-            f"{out}: the report is a web page, so name it {out.with_suffix('.html')}. For a PDF, open that "
-            f"in a browser, print it, and choose Save as PDF. The tables are the CSV files in {folder}."
-        )
-    file = out or folder / REPORT
-    rewrite(file, saved_html(folder, by or (), names), overwrite=force)
+    """Write the HTML report of a result folder again, or one report of several."""
+    file = write_report(folders, out, by=by or (), names=names, min_group=min_group, overwrite=force)
     say(f"Wrote {file}.")

@@ -1,6 +1,6 @@
 """The tables that the terminal and the report both show."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from flowmatch.market.audit import Audit
 from flowmatch.market.groups import Groups, natural_groups
 from flowmatch.market.market import Market
 from flowmatch.model.mechanism import seats_to_place
+from flowmatch.outcomes.divisions import is_grade, point_at_people
 from flowmatch.results.result import Result
 from flowmatch.results.tables import added_seats
 from flowmatch.words import TRIPS, Grid, percent, trip
@@ -94,13 +95,9 @@ def shown_groups(market: Market, by: Sequence[str]) -> list[Groups]:
     return [one for one in natural_groups(market) if not point_at_people(np.bincount(one.code).tolist())]
 
 
-def point_at_people(sizes: Sequence[float]) -> bool:
-    """Whether groups are many and tiny, as families are, so that they are not shown unasked."""
-    return len(sizes) > 3 and bool(np.median(sizes) < 5)
-
-
-def group_grid(attribute: str, summary: Mapping[str, Any]) -> Grid:
-    """One attribute's part of `groups.by_group`."""
+def group_grid(attribute: str, division: Groups, audit: Audit) -> Grid:
+    """Schools keep grades apart by design, so those have no index of segregation."""
+    summary = division.summary(audit)
     groups = summary["groups"].values()
     further = [key for key in DISTRICT_METRICS if any(group.get(key) for group in groups)]
     rows = [
@@ -127,15 +124,15 @@ def group_grid(attribute: str, summary: Mapping[str, Any]) -> Grid:
         "Violated",
     ]
     note = ""
-    if summary["segregation"] is not None:
+    if summary["segregation"] is not None and not is_grade(audit.market, division):
         note = (
             f"Segregation index: {summary['segregation']:.3f} (0 if all schools are alike, 1 if none mixes)."
         )
     return Grid(header, rows, f"By {attribute}", note)
 
 
-def seat_grids(result: Result, quote: Callable[[str], str] = str) -> list[Grid]:
-    """Where the model closed schools, added seats or reserved them. A reserve's name passes `quote`."""
+def seat_grids(result: Result, reserves: bool = True) -> list[Grid]:
+    """Where the model closed schools, added seats or, if asked for, reserved them."""
     market, details, found = result.market, result.details, []
 
     def seats(school: str) -> int:
@@ -152,10 +149,10 @@ def seat_grids(result: Result, quote: Callable[[str], str] = str) -> list[Grid]:
             rows = [[school, seats(school) - every[school], added] for school, added in extra.items()]
             title = "Seats added for twins" if only_twins or key == "twin_seats" else "Extra seats"
             found.append(Grid(["School", "Seats", "Added"], sorted(rows, key=lambda row: -row[2]), title))
-    if reserves := details.get("reserves"):
+    if reserves and "reserves" in details:
         rows = [
-            [one["school"], quote(one["reserve"]), one["seats"], one["held_by_group"]]
-            for one in reserves["seats"]
+            [one["school"], one["reserve"], one["seats"], one["held_by_group"]]
+            for one in details["reserves"]["seats"]
         ]
         found.append(Grid(["School", "Reserve", "Seats", "Held by\nits group"], rows, "Reserved seats"))
     return found

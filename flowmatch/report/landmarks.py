@@ -1,5 +1,6 @@
 """The well-known matchings that a result is set beside."""
 
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -23,7 +24,7 @@ _QUICK = 200_000
 #: With `unlisted: last` a mechanism needs every pair, which is not worth building for a comparison.
 _MOST_PAIRS = 2_000_000
 
-_known: WeakKeyDictionary[Result | Frontier, dict[str, Audit | None]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Result | Frontier, dict[str, Result]] = WeakKeyDictionary()
 
 
 def landmarks(result: Result | Frontier) -> dict[str, Audit]:
@@ -51,16 +52,24 @@ def plotted(frontier: Frontier) -> dict[str, Audit]:
 
 
 def contrast(result: Result) -> Audit | None:
+    """The audit of what `contrasting` gives."""
+    return other.audit if (other := contrasting(result)) else None
+
+
+def contrasting(result: Result) -> Result | None:
     """The outcome of deferred acceptance, unless it is the result's own or the market is too large for it.
 
     Seats that were chosen for a mechanism are set beside that mechanism without them, and a later round
     beside the same students' offers before it.
     """
     if result.first_round:
-        return result.before_moves if result.details["moved"] else None
-    base = _landmark(result, NO_SEATS if result.route == "seats" else SOSM)
-    same = base and result.audit and np.array_equal(base.matching.school, result.audit.matching.school)
-    return None if same else base
+        if not result.details["moved"]:
+            return None
+        return replace(result, audit=result.before_moves, _known_counts=None)
+    base = _solved(result, NO_SEATS if result.route == "seats" else SOSM)
+    if not (base and base.audit and result.audit):
+        return None
+    return None if np.array_equal(base.audit.matching.school, result.audit.matching.school) else base
 
 
 def skipped(result: Result | Frontier) -> dict[str, str]:
@@ -82,18 +91,22 @@ def _posed(result: Result | Frontier, name: str) -> tuple[Market, Model | Mechan
 
 
 def _landmark(result: Result | Frontier, name: str) -> Audit | None:
+    return found.audit if (found := _solved(result, name)) else None
+
+
+def _solved(result: Result | Frontier, name: str) -> Result | None:
     known = _known.setdefault(result, {})
     if name not in known:
         market, design = _posed(result, name)
         if isinstance(result, Result) and _is_own(result, design):
-            return result.audit
+            return result
         too_large = _DESIGNS.get(name) and market.open_ended and _size(market) > _MOST_PAIRS
         if too_large or rule_errors(market, design):
             return None
         solved = solve(market, design, seed=result.seed)
         if solved.interrupted:
             raise KeyboardInterrupt
-        known[name] = solved.audit
+        known[name] = solved
     return known[name]
 
 

@@ -1,6 +1,7 @@
 """Waiting lists and second rounds, in plain sentences."""
 
 from flowmatch.analysis.offers.waiting_lists import WaitingLists
+from flowmatch.outcomes.amounts import children
 from flowmatch.results.result import Result, result_table
 from flowmatch.words import Grid, counted
 
@@ -25,6 +26,20 @@ def round_findings(result: Result) -> list[str]:
     return [
         f"{opening} {counted(len(moves), 'other gets', 'others get')} a new offer: {placed:,} who had no "
         f"place, and {len(moves) - placed:,} who move to a school that they prefer. Nobody is worse off."
+    ]
+
+
+def round_news(result: Result) -> list[str]:
+    """The same for a board."""
+    moves, declined = list(result.details["moved"].values()), len(result.market.district.declined)
+    opening = f"After {children(declined)} declined, round {result.details['round']}"
+    if not moves:
+        return [f"{opening} has no new offer to make: nobody is waiting for a seat that came free."]
+    placed = sum(move["from"] is None for move in moves)
+    return [
+        f"{opening} makes a new offer to {children(len(moves))}: {placed:,} who had no place, and "
+        f"{len(moves) - placed:,} who can move to a school that they prefer.",
+        "Nobody is worse off.",
     ]
 
 

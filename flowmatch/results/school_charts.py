@@ -48,11 +48,11 @@ def sites(*markets: Market) -> list[Site]:
             (market.schools if district.building is None else district.buildings)[at] for at in buildings
         ]
         points.append(district.site[first])
-    flat = _flattened(np.vstack(points)) if globe else np.vstack(points)
+    flat = flattened(np.vstack(points)) if globe else np.vstack(points)
     return [Site(name, *point) for name, point in zip(names, flat.tolist(), strict=True)]
 
 
-def _flattened(degrees: Floats) -> Floats:
+def flattened(degrees: Floats) -> Floats:
     """Latitude and longitude as km east and north, true to scale at the middle latitude."""
     latitude, longitude = np.radians(degrees).T
     east = (longitude - longitude[0] + np.pi) % (2 * np.pi) - np.pi  # A district may lie across 180 degrees.

@@ -149,7 +149,7 @@ def extended(root: Node, expand: Expand, reading: Reading, depth: int = 0) -> No
     base = root.holding({name: child for name, child in base.value.items() if name != "name"})
     for name, child in own.items():
         is_mapping = isinstance(child.value, dict)
-        if is_mapping and name in ("market", "solver"):
+        if is_mapping and name in ("market", "solver", "report"):
             inner = [(f"{name}.{key}", one) for key, one in child.value.items()]
             base = apply(base, inner, expand, reading)
             continue

@@ -23,8 +23,9 @@ from flowmatch.scenario.policy.apply import Policy, policy_nodes
 from flowmatch.scenario.policy.capacities import change_capacities
 from flowmatch.scenario.policy.clashes import refuse_removal
 from flowmatch.scenario.policy.demand import change_demand
+from flowmatch.scenario.policy.priority_rules import reach
 from flowmatch.scenario.policy_in_words import lost_policy
-from flowmatch.scenario.schema import MarketSettings, ScenarioSettings
+from flowmatch.scenario.schema import MarketSettings, ReportSettings, ScenarioSettings
 from flowmatch.scenario.validation import refuse_undecided, validate
 from flowmatch.solvers.settings import SolverSettings
 from flowmatch.tables.reading import Reading, TableRead
@@ -84,6 +85,7 @@ class Scenario:
     model_name: str
     solver: SolverSettings
     seed: int
+    report: ReportSettings = field(default_factory=ReportSettings)
     #: What was done to read the input, in sentences for the user.
     notes: tuple[str, ...]
     #: The one of `notes`, if any, that says what went with the scenario's own model when it was replaced.
@@ -121,6 +123,11 @@ class Scenario:
         """How each table that is a file was read, by its name in the scenario."""
         read = self._state.base.reading.tables if self._state.base else {}
         return {name: read[name] for name in TABLES if name in read}
+
+    @property
+    def market_as_read(self) -> Market:
+        """The market before any change of capacities or of demand."""
+        return self._state.base.market if self._state.base else self.market
 
     def node(self, key: Iterable[str | int]) -> Node:
         """A setting as it was written, or the nearest one that holds it."""
@@ -227,6 +234,7 @@ def _build(state: _State, changes: list[Change], reading: Reading) -> Scenario:
     )
     baselines = Baselines(root, market, state.models, state.matchings)
     model = _check_rules(baselines, model)
+    _check_walk(settings.report.walk, market, root)
     notes += (*base.reading.notes, *(demand.notes if demand else ()), *baselines.reading.notes)
     tables = {key: str(node.path(base.reading.inputs)) for key, node in table_files(root.value["market"])}
     lost = _lost_with(state, model, market)
@@ -238,6 +246,7 @@ def _build(state: _State, changes: list[Change], reading: Reading) -> Scenario:
         model_name=name,
         solver=settings.solver,
         seed=settings.seed,
+        report=settings.report,
         notes=tuple(dict.fromkeys([*notes, *lost])),
         model_notes=lost,
         inputs=state.inputs | base.reading.inputs | baselines.reading.inputs,
@@ -268,6 +277,17 @@ def _demand(
         return old
     reading = Reading()
     return _Demand(given, change_demand(market, section, model, seed, reading), tuple(reading.notes))
+
+
+def _check_walk(walk: str | None, market: Market, root: Node) -> None:
+    if walk is None:
+        return
+    try:
+        if not market.district.geometry:
+            raise InputError("A walk needs market.location, such as [Lat, Lon].")
+        reach(market, walk, "walk")
+    except InputError as error:
+        raise _with_place(InputError(*error.problems, key=("report", "walk")), root) from None
 
 
 def _lost_with(state: _State, model: Model | Mechanism, market: Market) -> tuple[str, ...]:

@@ -90,6 +90,16 @@ class MarketSettings(PolicySettings):
     """Whether a student whom a school does not rank ties at its bottom, or is ineligible."""
 
 
+class ReportSettings(Spec):
+    """What the report may show, and what it calls a walk."""
+
+    min_group: int = Field(10, ge=0)
+    """A count of fewer children of a group is withheld, with any count that would give it away."""
+
+    walk: Text | None = None
+    """The longest walk to school, such as 1.5 km or 20 min. The default is that of a priority `within`."""
+
+
 def _format(number: int) -> int:
     if number != 1:
         raise ValueError("This version of flowmatch reads format 1. Install a newer one")
@@ -129,13 +139,16 @@ class ScenarioSettings(Spec):
     study: dict[str, Any] | None = None
     """Variants, sweeps and draws, for `flowmatch study`."""
 
+    report: ReportSettings = Field(default_factory=ReportSettings)
+    """What the report may show, and what it calls a walk."""
+
 
 def json_schema() -> dict[str, Any]:
     """The JSON Schema of a scenario, but for the inside of its study."""
     whole = ScenarioSettings.model_json_schema()
     whole["title"] = "flowmatch scenario"
     whole["properties"]["extend"] = whole["properties"]["extends"]
-    whole["patternProperties"] = {r"^(market|model|solver|study)\.": {"description": "A dotted key."}}
+    whole["patternProperties"] = {r"^(market|model|solver|study|report)\.": {"description": "A dotted key."}}
     parts = whole["$defs"]
     # A part may lean on the file or the model that it extends, so none of its keys is required.
     for name in ("MarketSettings", "Model", "Mechanism"):

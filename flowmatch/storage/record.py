@@ -11,6 +11,7 @@ from typing import Any
 
 from flowmatch.model.model import Model
 from flowmatch.notes import open_note, wordings
+from flowmatch.outcomes.policy.background import Background
 from flowmatch.results.result import FORMAT
 from flowmatch.scenario.document import dump
 from flowmatch.scenario.scenario import Scenario
@@ -21,6 +22,19 @@ from flowmatch.version import __version__
 RECORD, SCENARIO = "record.json", "scenario.yaml"
 
 _LIBRARIES = ("numpy", "numba", "highspy", "pulp", "networkx")
+
+
+def bare_record() -> dict[str, Any]:
+    """The record of a result whose scenario is not known."""
+    return {
+        "format": FORMAT,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": _versions(),
+        "name": "School choice",
+        "command": None,
+        "inputs": {},
+        "notes": [],
+    }
 
 
 def write_record(
@@ -35,18 +49,11 @@ def write_record(
     No path of this machine goes into it, so the folder can be moved or sent. `facts` are kept in it as well.
     `sources` has the "scenario" as data and its "inputs", for runs that read more than the scenario's files.
     """
-    record: dict[str, Any] = {
-        "format": FORMAT,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": _versions(),
-        "name": "School choice",
-        "command": None,
-        "inputs": {},
-        "notes": [],
-    }
+    record = bare_record()
     if scenario is not None:
         record |= {"name": scenario.name, "model_name": scenario.model_name, "seed": scenario.seed}
         record |= {"solver": scenario.solver.model_dump(mode="json"), "notes": list(scenario.notes)}
+        record["report"] = Background.of(scenario)._asdict()
         sources = sources or {"scenario": _document(scenario), "inputs": scenario.inputs}
     if sources is not None:
         record |= _write_sources(folder, sources, command, record["notes"])

@@ -17,6 +17,8 @@ from flowmatch.market.groups import Groups, natural_groups
 from flowmatch.market.market import Market
 from flowmatch.notes import open_note
 from flowmatch.optimize.check import check
+from flowmatch.outcomes.policy.background import Background
+from flowmatch.outcomes.policy.clauses import policy_of
 from flowmatch.scenario.document import Node
 from flowmatch.scenario.offers.declined import Declined, read_declined
 from flowmatch.scenario.policy_in_words import demand_in_words
@@ -42,6 +44,7 @@ class PlannedRun:
     #: The first keys of the run's row: name, variant, sweep, changes, model, baseline and public.
     heading: Row
     job: Job
+    background: Background
 
 
 @dataclass
@@ -77,7 +80,10 @@ class Plan:
         heading = {"name": name, "variant": name, "sweep": {}, "changes": {}} | heading
         heading |= {"model": scenario.model_name, "baseline": None if name == baseline else baseline}
         heading["public"] = public_settings(heading, scenario.market) | {"model": self._public_model}
-        self.runs.append(PlannedRun(heading, job))
+        background = Background.of(scenario)
+        policy = policy_of(scenario.market, scenario.model, scenario.seed, background)
+        heading["public"]["policy"] = [*map(list, policy)]
+        self.runs.append(PlannedRun(heading, job, background))
         self.inputs |= scenario.inputs
         told = (*self.scenario.notes, *scenario.model_notes)  # The findings say what a model has lost.
         self.notes |= dict.fromkeys(note for note in scenario.notes if note not in told)
@@ -242,7 +248,7 @@ def _faults(spec: StudySpec, scenario: Scenario) -> Iterator[tuple[tuple[str, ..
     sections = {("variants", name): changes or {} for name, changes in spec.variants.items()}
     for place, keys in (sections | {("sweep",): spec.sweep}).items():
         for key in keys:
-            if key.split(".")[0] in ("study", "extend", "extends") and not _of_declined(key):
+            if key.split(".")[0] in ("study", "report", "extend", "extends") and not _of_declined(key):
                 yield (*place, key), f'a run cannot change "{key}". Set it in the scenario itself.'
             elif place[0] == "variants" and key in spec.sweep and not _stacks(key):
                 yield (*place, key), f'"{key}" is set by this variant and by the sweep. Remove one of them.'

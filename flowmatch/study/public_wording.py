@@ -42,7 +42,7 @@ def public_model(model: Mapping[str, Any], market: Market | None) -> list[list[s
 
 
 def public_runs(runs: R) -> R:
-    """Each run has its `public` settings in place of its own. The table of chances is left out."""
+    """Each run has its `public` settings in place of its own. The tables count groups, and are left out."""
     settings = _numbered(runs.runs)
     names = {run["name"]: _name(run, one["sweep"]) for run, one in zip(runs.runs, settings, strict=True)}
     rows = [
@@ -51,12 +51,7 @@ def public_runs(runs: R) -> R:
         | {"notes": _public_only(run["notes"]), "error": _error(run)}
         for run, one in zip(runs.runs, settings, strict=True)
     ]
-    tables = {
-        title: table | {"name": [names[name] for name in table["name"]]}
-        for title, table in runs.details.items()
-        if title in ("schools", "groups")
-    }
-    return replace(runs, runs=rows, details=tables, notes=_public_only(runs.notes))
+    return replace(runs, runs=rows, details={}, headcounts={}, notes=_public_only(runs.notes))
 
 
 def withheld(runs: Runs) -> list[str]:

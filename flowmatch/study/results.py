@@ -13,6 +13,7 @@ from flowmatch.results.tables import html_table, pandas_frame, polars_frame
 from flowmatch.study.findings import findings
 from flowmatch.study.grids import LISTED, grids
 from flowmatch.study.run_table import Columns, Row, rows_of, tidy_table
+from flowmatch.study.summary.outcomes import opening
 from flowmatch.words import Grid, joined
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ class Runs:
     record: dict[str, Any]
     #: The tables other than "runs".
     details: dict[str, Columns] = field(default_factory=dict)
+    #: By name, the children of the first runs as the report counts them. A folder may have none.
+    headcounts: dict[str, Row] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     #: Whether Ctrl-C ended the work.
     interrupted: bool = False
@@ -115,9 +118,18 @@ class Runs:
 
     def to_saved(self) -> dict[str, Any]:
         """Everything, as values that JSON can hold. `from_saved` reads it."""
-        rest = {"market": self.market, "record": self.record, "tables": self.details}
+        rest = {
+            "market": self.market,
+            "record": self.record,
+            "tables": self.details,
+            "headcounts": self.headcounts,
+        }
         public = [run.get("public") for run in self.runs]
         return self.to_dict() | rest | {"public": public, "wordings": wordings([self.notes, self.runs])}
+
+    def lead(self) -> list[list[str]]:
+        """What the runs mean for children: the paragraphs that open the report, each a list of sentences."""
+        return [] if self.kind == "solvers" else opening(self.runs, self.details, self.headcounts)
 
     def findings(self) -> list[str]:
         """What the runs show, in plain sentences."""
@@ -140,7 +152,7 @@ class Runs:
         return f"<{type(self).__name__}: {', '.join(f'{count:,} {one}' for one, count in statuses.items())}>"
 
     def _repr_html_(self) -> str:
-        parts = [f"<p>{escape(sentence)}</p>" for sentence in self.findings()]
+        parts = [f"<p>{escape(sentence)}</p>" for sentence in [*map(" ".join, self.lead()), *self.findings()]]
         for grid in self.grids():
             columns = dict(zip(grid.header, zip(*grid.texts()[0], strict=True), strict=True))
             parts += [html_table(grid.title, columns), f"<p>{escape(grid.note)}</p>"]
@@ -167,6 +179,7 @@ def from_saved(data: Mapping[str, Any]) -> Study | Comparison:
     """The study or comparison whose `to_saved` gave `data`."""
     fields = {key: data[key] for key in ("kind", "name", "market", "record", "interrupted")}
     fields |= {key: restored(data[key], data.get("wordings")) for key in ("runs", "notes")}
+    fields["headcounts"] = data.get("headcounts", {})
     if any(data.get("public", ())):
         pairs = zip(fields["runs"], data["public"], strict=True)
         fields["runs"] = [run | {"public": public} for run, public in pairs]

@@ -77,6 +77,7 @@ def carry_out(
     return fields | {
         "runs": collector.rows,
         "details": collector.tables,
+        "headcounts": collector.headcounts,
         "notes": notes,
         "interrupted": interrupted,
     }

@@ -81,7 +81,8 @@ def test_roths_market_under_two_models(tmp_path, capsys):
         capsys, "compare", write(tmp_path, "", market=ROTH), "--models", "sosm,eadam", "--jobs", 1
     )
     assert code == 0
-    assert out.startswith("Against sosm, eadam lowers the preference index from 4 to 2.")
+    assert out.splitlines()[0].endswith("would give 2 children their first choice, up from 0.")
+    assert "Against sosm, eadam lowers the preference index from 4 to 2." in out
     assert "2 students are better off and 0 worse off" in out
     lines = [line.split() for line in out.splitlines()]
     assert ["priority", "index", "2", "5"] in lines

@@ -68,7 +68,7 @@ def test_the_two_counts_have_two_names_and_the_page_agrees_with_itself(tmp_path,
     flowmatch.save(found, tmp_path / "out", scenario)
     page = re.sub(r"\s*<[^>]*>\s*", " ", (tmp_path / "out" / "report.html").read_text(encoding="utf-8"))
     assert f"Allowing {last.budget} passed-over students" in page
-    assert re.search(rf"{last.budget} +Passed-over students +from 0", page)
+    assert f"{last.budget} children would be passed over" in page
     assert f"{last.metrics['violated_students']} have a named priority violated" in page
     assert "Passed-over students allowed" in page and "Violated students allowed" not in page
     assert {mark.name for mark in panels[0].marks} == {SOSM, "EADAM", "TTC", "Hungarian", TIES}

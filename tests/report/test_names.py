@@ -142,15 +142,12 @@ def test_a_solve_tells_what_was_read_and_asked(report, who, tmp_path):
         "The students with a given name may not attend Clark.",
         "At each of Adams: at most 7 students with zone north.",
         "[{students: students on a list of 2, weight: 2}]",
-        "<td>Adams<td>students on a list of 2<td>1",
-        "<td>Siblings",
-        "reserved seats,",
-        "<td>north<td>12",
-        "<td>no<td>23",
-        "33 groups are left out",
+        "At Adams, children on a list of 2 come first for 1 seat.",
+        "Reserved seats: 4.",
+        "Figures by “zone” are withheld",
+        "by “family”, by “care” and by “name”, since they could point at a few children",
     )
-    assert "<td>yes<td>1<td>" not in page
-    assert "withheld" not in page
+    assert "(withheld)" not in page and "note is withheld" not in page
     says(text_of(tmp_path / "named.html"), f"{who[0]} must attend Adams.", "<td>Qzfamily3", '"Qzgone"')
 
 
@@ -268,7 +265,7 @@ def test_a_study_numbers_the_runs_whose_names_it_hides(report, who, tmp_path):
         "market.students: 24 entries",
         "kept.csv: 23 students have no row, and counted as unassigned.",
         "Nobody is placed below choice 2.",
-        "groups are left out",
+        "There are no figures by “family”",
     )
 
 
@@ -280,7 +277,7 @@ def test_a_sweep_alone_names_nobody(report):
 def test_a_comparison_of_models_names_nobody(report, who, tmp_path):
     (tmp_path / "ruled.yaml").write_text(yaml.safe_dump(rules(who)))
     page = report(who, ["compare", "--models", f"da,{tmp_path / 'ruled.yaml'}", "--jobs", 1])
-    says(page, "Only ruled has: ", "1 student must attend Adams", "ruled: Of 4 reserved seats", "<td>north")
+    says(page, "Only ruled has: ", "1 student must attend Adams", "ruled: Reserved seats: 4.", "<td>north")
 
 
 def test_a_comparison_of_solvers_names_nobody(report):

@@ -1,15 +1,28 @@
 import json
 import re
+from collections import Counter
+from dataclasses import replace
 
 import openpyxl
 import pytest
 
 import flowmatch
 from flowmatch.api.saving import save
-from tests.commands import TOWN, rows, run, scenario_file
+from tests.commands import SCENARIOS, TOWN, rows, run, scenario_file
+from tests.pages import Report, now
 
+VALLEY = SCENARIOS / "valley" / "scenario.yaml"
 SCRIPT, IMAGE, FORMULA = "<script>alert(1)</script>", '"><img src=x onerror=alert(1)>', "=1+1"
-HOSTILE = TOWN.replace("Adams", json.dumps(SCRIPT)).replace("Baker", json.dumps(FORMULA))
+# Each school and each home lies on a plane, so that there are maps.
+LOCATED = re.sub(
+    r"(Adams|Baker|Clark|Dewey): 1", lambda at: f"{at[1]}: {{capacity: 1, x: {at.start()}, y: 2}}", TOWN
+)
+LOCATED = LOCATED.replace("{poor:", "{x: 50, y: 3, poor:") + "  location: {columns: [x, y], unit: km}\n"
+HOSTILE = (
+    (LOCATED + "report: {min_group: 0}\n")
+    .replace("Adams", json.dumps(SCRIPT))
+    .replace("Baker", json.dumps(FORMULA))
+)
 HOSTILE = HOSTILE.replace("Little town", json.dumps(IMAGE)).replace("poor", '"</svg>{{7*7}}"')
 HOSTILE += (
     f"study:\n  variants:\n    {json.dumps(IMAGE)}: {{model: sosm}}\n    '=2+2': {{model: hungarian}}\n"
@@ -27,29 +40,104 @@ def test_a_report_draws_its_charts_offline_and_keeps_names_as_text(capsys, tmp_p
     run(capsys, words[0], scenario_file(tmp_path, HOSTILE), *words[1:], "--out", tmp_path / "out")
     page = visit(tmp_path / "out")
     assert page.inner_text("h1") == IMAGE
-    assert {SCRIPT, FORMULA} <= {text.strip() for text in page.locator("td").all_inner_texts()}
-    assert "By </svg>{{7*7}}" in page.locator("h3").all_inner_texts()
+    assert {SCRIPT, FORMULA} <= {text.strip() for text in page.locator("td:visible").all_inner_texts()}
+    assert "By “</svg>{{7*7}}”" in page.locator("h3").all_text_contents()
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
-    assert "preference index" in page.inner_text("#finding")
-    sizes = page.locator("figure svg").evaluate_all(
+    assert "1 child without a place, up from 0" in page.inner_text("#finding")
+    sizes = page.locator("figure svg:visible").evaluate_all(
         "all => all.map(svg => [svg.clientWidth, svg.querySelectorAll('path, text').length])"
     )
     assert len(sizes) >= 3
     assert all(width > 500 and shapes > 4 for width, shapes in sizes)
+    for name in ("demand", "the change"):
+        tips = page.locator(f"svg[aria-label^='Map of the schools by {name}'] title").all_text_contents()
+        assert {SCRIPT, FORMULA} <= {tip.rpartition(": ")[0] for tip in tips}
     assert not re.search(r"\b(Ann Lee|Bo|Cai|Dee)\b", page.content())
 
 
+@pytest.fixture(scope="module")
+def valley(tmp_path_factory):
+    """A frontier of a district with a whole policy, and the folder of its report."""
+    scenario = flowmatch.load(VALLEY, overrides={"solver": {"iterations": 2, "threads": 1}})
+    found, folder = flowmatch.frontier(scenario, budgets=[0, 15, 60]), tmp_path_factory.mktemp("valley")
+    flowmatch.write_report(found, folder / "report.html")
+    return found, folder
+
+
+def shown_figures(page):
+    tiles = page.locator(".tiles b:visible").all_inner_texts()
+    table = page.locator("section:has(h2:has-text('Schools')) table:visible").first
+    rows = [row.split("\t") for row in table.locator("tbody tr").all_inner_texts()]
+    return tiles[:3], {row[0]: now(row[2].strip()) for row in rows}
+
+
+def true_figures(point):
+    metrics, schools = point.metrics, point.to_frame("schools").rows(named=True)
+    tiles = [
+        str(metrics["unassigned"]),
+        str(metrics["first_choices"]),
+        f"{metrics['mean_distance_km']:.2f} km",
+    ]
+    loads = Counter()
+    for row in schools:
+        loads[row["building"]] += row["load"]
+    return tiles, dict(loads)
+
+
+def test_choosing_a_point_shows_that_points_figures(visit, valley):
+    found, folder = valley
+    page, names = visit(folder), ["Nobody passed over", "Up to 15 passed over", "Up to 60 passed over"]
+    assert len({repr(true_figures(point)) for point in found.points}) == 3
+    for name, point in zip(names, found.points, strict=True):
+        page.get_by_label(name, exact=True).check()
+        assert shown_figures(page) == true_figures(point)
+        assert set(page.locator("h2 span:visible").all_inner_texts()) == {f" {name}"}
+    page.emulate_media(media="print")
+    assert shown_figures(page) == true_figures(found.points[-1])
+    assert not page.locator("#picker").is_visible()
+
+
+def test_so_it_does_without_scripts(browser, valley):
+    found, folder = valley
+    with browser.new_context(java_script_enabled=False, offline=True) as context:
+        page = context.new_page()
+        page.goto((folder / "report.html").as_uri())
+        page.get_by_label("Up to 15 passed over", exact=True).check()
+        assert shown_figures(page) == true_figures(found.points[1])
+
+
+def test_no_identifier_and_no_home_is_in_the_page(valley, tmp_path):
+    """Nor can a home be read off a map: with every home moved, the maps of demand are the same."""
+    found, folder = valley
+    text = (folder / "report.html").read_text(encoding="utf-8")
+    applicants = rows(VALLEY.with_name("applicants.csv"))
+    secrets = {row[key].lstrip("-") for row in applicants for key in ("Student", "Family", "Lat", "Lon")}
+    assert len(secrets) > 1200
+    assert (secrets - {""}) & set(re.findall(r"[\w.]*\w", text)) == set()
+    district = found.market.district
+    moved = found.market.with_district(replace(district, home=district.home[::-1]))
+    other = flowmatch.write_report(flowmatch.solve(moved, model="da"), tmp_path / "moved.html")
+    maps = [
+        re.search(r'aria-label="Map of the schools by demand".*?</svg>', one, re.S)[0]
+        for one in (text, other.read_text(encoding="utf-8"))
+    ]
+    assert maps[0] == maps[1]
+
+
+@pytest.mark.long
 def test_thousands_of_schools_stay_legible_searchable_and_short_in_print(tmp_path, visit):
     save(flowmatch.solve(flowmatch.generate(300, 4900, 3, kind="uniform", seats=1)), tmp_path / "out")
+    assert len(Report(tmp_path / "out").tables("Schools")[0]) == 4900  # All can be read without scripts.
     page = visit(tmp_path / "out")
-    visible = page.locator(".long tbody tr:not([hidden])")
+    table = page.locator(".long").first
+    visible = table.locator("tbody tr:not([hidden])")
     assert visible.count() == 25
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    assert len(re.findall(rb"/Type /Page\b", page.pdf())) in range(3, 8)
-    page.fill("input", "s4321")
+    assert len(re.findall(rb"/Type /Page\b", page.pdf())) in range(3, 9)
+    table.locator("input").fill("s4321")
     assert [text.split()[0] for text in visible.all_inner_texts()] == ["s4321"]
-    page.fill("input", "")
-    page.click(".long th")
+    table.locator("input").fill("")
+    table.locator("th").first.click()
     assert visible.first.inner_text().split()[0] == "s4900"
 
 

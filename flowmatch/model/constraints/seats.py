@@ -188,8 +188,13 @@ class Reserves(Constraint):
         summary = instance.seats.summary(instance.market, self.value, outcome.dealt)
         reserved, held = (sum(row[key] for row in summary["seats"]) for key in ("seats", "held_by_group"))
         note = open_note(
-            f"Of {reserved:,} reserved seats, {held:,} went to their groups. Violated students are counted "
+            # That count, beside a report's own, could give away one that the report withholds.
+            Note(
+                f"Of {reserved:,} reserved seats, {held:,} went to their groups.",
+                f"Reserved seats: {reserved:,}.",
+            ),
+            " Violated students are counted "
             "by the schools' own priorities. Students passed over once the reserves are allowed for: "
-            f"{summary['violated_students']:,}."
+            f"{summary['violated_students']:,}.",
         )
         return {"reserves": summary}, [note]

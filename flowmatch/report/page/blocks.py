@@ -12,8 +12,8 @@ from flowmatch.words import Grid, shown
 if TYPE_CHECKING:
     from jinja2 import Template
 
-#: A longer table shows this many rows at first, and has a search box.
-FIRST_ROWS = 25
+#: With scripts, a table of more rows than this shows only some at first, and has a search box.
+LONG = 60
 
 
 class Figure(NamedTuple):
@@ -22,6 +22,16 @@ class Figure(NamedTuple):
 
 
 class Heading(NamedTuple):
+    text: str
+
+
+class Caution(NamedTuple):
+    text: str
+
+
+class Remark(NamedTuple):
+    """Small print."""
+
     text: str
 
 
@@ -34,13 +44,40 @@ class Facts(NamedTuple):
 class Tile(NamedTuple):
     """A headline figure."""
 
-    value: Any
+    value: str
     label: str
     remark: str = ""
 
 
+class Tiles(NamedTuple):
+    tiles: Sequence[Tile]
+
+
+class Sheet(NamedTuple):
+    """A table of a column of names, and of figures that are already text. A `folded` one opens on a click."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    title: str = ""
+    note: str = ""
+    folded: bool = False
+
+    def texts(self) -> tuple[list[list[str]], list[bool]]:
+        """As for a `Grid`."""
+        return [[shown(name), *cells] for name, *cells in self.rows], [
+            at > 0 for at in range(len(self.header))
+        ]
+
+
+class Only(NamedTuple):
+    """Blocks that are seen only while the reader has chosen one of these options."""
+
+    options: Sequence[int]
+    blocks: "Sequence[Block]"
+
+
 #: Plain text is a paragraph.
-Block = str | Heading | Figure | Grid | Facts
+Block = str | Heading | Caution | Remark | Figure | Grid | Sheet | Facts | Tiles | Only
 
 
 class Section(NamedTuple):
@@ -50,17 +87,31 @@ class Section(NamedTuple):
     blocks: Sequence[Block]
 
 
-@dataclass(frozen=True)
+class Paragraph(NamedTuple):
+    """A part of the opening: the option that it is of, if that needs saying, and its sentences."""
+
+    name: str
+    sentences: Sequence[str]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Page:
     title: str
     subtitle: str
-    findings: Sequence[str]
-    tiles: Sequence[Tile]
-    sections: Sequence[Section]
+    opening: Sequence[Paragraph]
+    cautions: Sequence[str] = ()
+    overview: Sequence[Section] = ()
+    #: What the reader chooses among, the one that is chosen at first, and the sections that follow it.
+    options: Sequence[str] = ()
+    chosen: int = 0
+    sections: Sequence[Section] = ()
+    appendix: Sequence[Section] = ()
 
     def html(self) -> str:
-        sections = [section for section in self.sections if section.blocks]
-        return _template().render(page=self, sections=sections, version=__version__, first_rows=FIRST_ROWS)
+        parts = [
+            [one for one in part if one.blocks] for part in (self.overview, self.sections, self.appendix)
+        ]
+        return _template().render(page=self, parts=parts, version=__version__, long=LONG)
 
 
 @cache

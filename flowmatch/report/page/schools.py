@@ -1,88 +1,124 @@
-"""The section on schools: how full they are, their cutoffs and the prices of their seats."""
+"""The section on schools: how full they are, which are closed, and their maps. No home is drawn."""
+
+from collections.abc import Hashable
 
 import numpy as np
 
-from flowmatch.arrays import Bools, Ints
-from flowmatch.charts.bars import columns
-from flowmatch.charts.outcomes import FEW_SCHOOLS
-from flowmatch.charts.style import GREY, ORANGE
-from flowmatch.notes import guarded
-from flowmatch.report.grids import seat_grids
-from flowmatch.report.page.blocks import Block, Figure, Section
-from flowmatch.report.page.wording import said
-from flowmatch.results.result import Result, first_objective, result_table
-from flowmatch.words import Grid, counted, quantity, shown
+from flowmatch.charts.maps import Site, change_map, demand_map
+from flowmatch.outcomes.amounts import spread, whole
+from flowmatch.outcomes.headcount import LEAST, Headcount, Table
+from flowmatch.report.page.blocks import Block, Figure, Sheet
+from flowmatch.report.page.view import View, compared, count, rows_of
+from flowmatch.results.school_charts import flattened
+from flowmatch.words import counted, joined, signed
 
-_HEADINGS = {
-    "school": "School",
-    "table_capacity": "Seats in the table",
-    "guarantee_seats": "Added for guarantees",
-    "extra_seats": "Extra seats",
-    "twin_seats": "Added for twins",
-    "preplaced": "Placed by hand",
-    "capacity": "Seats",
-    "load": "Enrolled",
-    "empty_seats": "Empty",
-    "placed_afterwards": "Placed afterwards",
-    "first_choice_applicants": "First choice of",
-    "turned_away": "Turned away",
-    "cutoff": "Cutoff",
-    "shadow_price": "Seat price",
-}
+_MOST_NAMED = 12
 
 
-def school_section(result: Result, names: bool, intro: str = "") -> Section:
-    table = {key: np.asarray(cells, object) for key, cells in result_table(result, "schools").items()}
-    seats, load, refused = (table[key].astype(np.int64) for key in ("capacity", "load", "turned_away"))
-    if "placed_afterwards" in table:
-        load += table["placed_afterwards"].astype(np.int64)
-    if not len(seats):
-        return Section("Schools", [])
-    kind = "programme" if "building" in table else "school"
-    order = np.lexsort((-load, -refused, seats == 0))
-    blocks: list[Block] = [f"{intro} {_overview(seats, load, kind)}".strip()]
-    blocks.append(Figure(result.plot("schools")))
-    if len(seats) > FEW_SCHOOLS and result.prices is not None and result.prices.any():
-        blocks.append(_price_figure(result, seats > 0))
-
-    keys = [key for key in _HEADINGS if key in table and any(cell is not None for cell in table[key])]
-    if "table_capacity" not in keys:  # Extra seats are shown here only so that the columns add up.
-        keys = [key for key in keys if key != "extra_seats"]
-    rows = list(zip(*(table[key][order].tolist() for key in keys), strict=True))
-    note = "Turned away: students who list the school above their own outcome."
-    if "preplaced" in keys:
-        note += " Seats and Enrolled leave out the placements by hand."
-    if "cutoff" in keys:
-        note += " Cutoff: the lowest priority admitted, where 1 is the school's highest."
-    if "shadow_price" in keys:
-        note += f" Seat price: how far one more seat would lower the {quantity(first_objective(result))}."
-    grid = Grid([_HEADINGS[key] for key in keys], rows, "Schools, most oversubscribed first", note)
-    seat_tables = seat_grids(result, lambda reserve: said(guarded(reserve, "(withheld)"), names))
-    return Section("Schools", [*blocks, grid, *seat_tables])
-
-
-def _overview(seats: Ints, load: Ints, kind: str) -> str:
-    full, open_ones = int(((load >= seats) & (seats > 0)).sum()), int((seats > 0).sum())
-    empty, none = int(np.maximum(seats - load, 0).sum()), len(seats) - open_ones
-    return (
-        f"{shown(full)} of {counted(open_ones, kind)} {'is' if full == 1 else 'are'} full, and "
-        f"{shown(empty)} of {counted(int(seats.sum()), 'seat')} {'stays' if empty == 1 else 'stay'} empty."
-        + (f" {counted(none, f'other {kind} has', f'other {kind}s have')} no seats to offer." if none else "")
-    )
-
-
-def _price_figure(result: Result, offered: Bools) -> Figure:
-    assert result.prices is not None
-    prices = result.prices[offered]
-    values, counts = np.unique(prices, return_counts=True)
-    bars = [
-        (shown(value), int(count), ORANGE if value else GREY)
-        for value, count in zip(values, counts, strict=True)
+def overview(view: View) -> list[Block]:
+    table = view.now.buildings
+    if not table.labels:
+        return []
+    seats, held = np.rint(table["seats"]), np.rint(table["enrolled"] + np.nan_to_num(table["late"]))
+    full, offering = int(((held >= seats) & (seats > 0)).sum()), int((seats > 0).sum())
+    empty = max(table["seats"].sum() - table["enrolled"].sum() - np.nansum(table["late"]), 0)
+    told = [
+        f"{full:,} of {counted(offering, 'school')} {'is' if full == 1 else 'are'} full, and "
+        f"{whole(empty)} of {counted(round(table['seats'].sum()), 'seat')} "
+        f"{'stays' if round(empty) == 1 else 'stay'} empty."
     ]
-    if len(bars) > 10:
-        bars[9:] = [(f"{bars[9][0]}+", int(counts[9:].sum()), ORANGE)]
-    label = f"Seat price: how far one more seat would lower the {quantity(first_objective(result))}"
-    return Figure(
-        columns("Schools", label, bars),
-        "A price holds for the first added seat. Later ones may be worth less.",
+    kept = set(table.labels)
+    if shut := [*view.now.closed, *(name for name in view.before.buildings.labels if name not in kept)]:
+        told.append(f"Closed, or with no seat on offer: {joined(shut, _MOST_NAMED)}.")
+    return [" ".join(told)]
+
+
+def sites(of: Headcount) -> list[Site]:
+    points = flattened(of.buildings["site"]) if of.globe else of.buildings["site"]
+    return [Site(name, *point) for name, point in zip(of.buildings.labels, points.tolist(), strict=True)]
+
+
+def demand_key(view: View) -> Hashable:
+    """Options that are equal in this share one map of demand."""
+    table = view.now.buildings
+    return tuple(table.labels), *(table[key].tobytes() for key in ("site", "table_seats", "wanted"))
+
+
+def demand(view: View) -> list[Block]:
+    table = view.now.buildings
+    if "site" not in table.columns:
+        return []
+    chart = demand_map(sites(view.now), *(np.rint(table[key]).tolist() for key in ("table_seats", "wanted")))
+    return [
+        Figure(chart, "Where the demand is, for the seats on offer before any are added. No home is drawn.")
+    ]
+
+
+def change(view: View) -> list[Block]:
+    """By enrolment; or, where full schools stay full, by the children whom they turn away."""
+    now, before, base = view.now.buildings, view.before.buildings, view.outcome.baseline
+    if not base or "site" not in now.columns:
+        return []
+    changes = {
+        key: np.rint(now[key]) - np.rint(before.aligned(key, now.labels))
+        for key in ("enrolled", "turned_away")
+    }
+    key = "enrolled" if changes["enrolled"].any() or "turned_away" not in before.columns else "turned_away"
+    if not changes[key].any():
+        return []
+    label = "Children enrolled" if key == "enrolled" else "Children turned away"
+    return [
+        Figure(
+            change_map(sites(view.now), changes[key].tolist(), label),
+            f"What changes, against “{base.name}”.",
+        )
+    ]
+
+
+def tables(view: View) -> list[Block]:
+    now, before = view.now, view.before
+    if not now.buildings.labels:
+        return []
+    found = [_sheet(view, now.buildings, before.buildings, "Each school")]
+    if now.programmes.labels != now.buildings.labels:
+        title = "Each school, grade by grade" if now.grades.labels else "Each programme"
+        found.append(_sheet(view, now.programmes, before.programmes, title)._replace(folded=True))
+    return list(found)
+
+
+def _sheet(view: View, now: Table, before: Table, title: str) -> Sheet:
+    labels = list(dict.fromkeys([*now.labels, *before.labels]))
+    seats, enrolled = (np.rint(now.aligned(key, labels)) for key in ("seats", "enrolled"))
+    late, by_hand = (np.rint(np.nan_to_num(now.aligned(key, labels))) for key in ("late", "by_hand"))
+    wanted = np.nan_to_num(now.aligned("wanted", labels))
+    closed = (seats + enrolled + by_hand == 0).tolist()
+    columns = {
+        "School": [name + " (closed)" * shut for name, shut in zip(labels, closed, strict=True)],
+        "Seats": compared(before, now, "seats", labels),
+        "Enrolled": compared(before, now, "enrolled", labels),
+    }
+    if view.outcome.baseline:
+        moved = enrolled - np.rint(before.aligned("enrolled", labels))
+        columns["Change"] = [signed(int(one)) for one in moved.tolist()]
+    if "enrolled" + LEAST in now.columns:
+        ranges = [spread(now.figure("enrolled", at)) or "-" for at in range(len(now.labels))]
+        columns["From year to year"] = ranges + ["-"] * (len(labels) - len(ranges))
+    for heading, column in (("Placed afterwards", late), ("Placed by hand", by_hand)):
+        columns |= {heading: [*map(count, column.tolist())]} if column.any() else {}
+    columns["Empty seats"] = [*map(count, (seats - enrolled - late).clip(0).tolist())]
+    note = view.arrows + "Seats and Enrolled leave out the children placed by hand. " * bool(by_hand.any())
+    if "wanted" in now.columns:
+        columns["First choice of"] = compared(before, now, "wanted", labels)
+        columns["Turned away"] = compared(before, now, "turned_away", labels)
+        note += "Turned away are the children who wanted the school more than what they got. "
+        note += "The most sought-after schools come first."
+    header, rows = rows_of(columns)
+    order = np.lexsort(
+        (
+            -enrolled,
+            -wanted / np.maximum(seats, 1),
+            ~np.array(closed) | (seats + wanted == 0),
+            seats + wanted == 0,
+        )
     )
+    return Sheet(header, [rows[at] for at in order], title, note.strip())

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-from flowmatch.market.groups import by_group
 from flowmatch.market.market import Market
 from flowmatch.model.model import Design
 from flowmatch.report.findings import conflict_findings, result_findings, routes, set_aside
@@ -62,7 +61,7 @@ def _print_result(result: Result, by: Sequence[str]) -> None:
         _print(rank_grid(audit.metrics, 6))
     if result.details.get("moved"):
         _print(move_grid(result))
-    groups = (group_grid(one.attribute, one.summary(audit)) for one in shown_groups(audit.market, by))
+    groups = (group_grid(one.attribute, one, audit) for one in shown_groups(audit.market, by))
     for grid in [*seat_grids(result), *groups]:
         _print(grid)
 
@@ -93,8 +92,8 @@ def _print_points(
     points = solved(frontier)
     for point in points if by else ():
         assert point.audit
-        for attribute, summary in by_group(point.audit, *by).items():
-            _print(group_grid(f"{attribute}, {name(point)}", summary))
+        for groups in shown_groups(point.market, by):
+            _print(group_grid(f"{groups.attribute}, {name(point)}", groups, point.audit))
     blocked = [point for point in frontier.points if conflict_findings(point)]
     if points and blocked:
         say("", f"{name(blocked[-1]).capitalize()}:", *conflict_findings(blocked[-1]))

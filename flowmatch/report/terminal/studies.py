@@ -1,11 +1,16 @@
 """A study or a comparison in the terminal."""
 
-from flowmatch.report.terminal.console import print_table, say
+from flowmatch.report.terminal.console import lead, print_table, say
 from flowmatch.study.grids import LISTED
 from flowmatch.study.results import Runs
 
 
 def print_runs(runs: Runs) -> None:
+    for paragraph in (paragraphs := runs.lead()):
+        lead(*paragraph)
+        say()
+    if paragraphs:
+        say("In detail", style="bold")
     say(*runs.findings())
     if lines := runs.record.get("policy"):
         say("", "Policy of the scenario as written", style="bold")

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from flowmatch.errors import InputError, alert
+from flowmatch.report.appendix import method
 from flowmatch.report.findings import result_findings
 from flowmatch.report.frontier import frontier_findings, frontier_notes
 from flowmatch.report.grids import district_metrics
-from flowmatch.report.page import method
 from flowmatch.report.seat_frontier import seat_findings, seat_notes, with_seats
 from flowmatch.report.workbook.headings import headed, heading, sheet_of
 from flowmatch.report.workbook.matchings import NO_PLACE, matching_sheets

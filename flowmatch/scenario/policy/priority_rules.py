@@ -110,7 +110,7 @@ def _check_siblings(market: Market, has_grade_order: bool) -> None:
         )
 
 
-def _reach(market: Market, text: str) -> float:
+def reach(market: Market, text: str, key: str = "within") -> float:
     """In km, or in minutes if the district measures its trips so."""
     in_minutes, found = market.district.geometry == "minutes", quantity(text.strip(), ".")
     if (
@@ -122,7 +122,7 @@ def _reach(market: Market, text: str) -> float:
         example = (
             "in minutes, as its table is: 15 min" if in_minutes else "with its unit: 1.2 km, 800 m or 1 mile"
         )
-        raise InputError(f"within is {quoted(text)}. Give a distance {example}.")
+        raise InputError(f"{key} is {quoted(text)}. Give a distance {example}.")
     return float(found.number) * float(found.unit.size) / (60 if in_minutes else 1000)
 
 
@@ -131,7 +131,7 @@ def _by_distance(market: Market, rule: PriorityRule, reading: Reading) -> Criter
     if not district.geometry:
         raise InputError("A priority by distance needs market.location, such as [Lat, Lon].")
     if rule.within is not None:
-        student, school = pairs_within(district, _reach(market, rule.within), market.nowhere)
+        student, school = pairs_within(district, reach(market, rule.within), market.nowhere)
         if not len(student):
             reading.note(
                 f"Warning: nobody lives within {rule.within} of a school, so that rule favours nobody."

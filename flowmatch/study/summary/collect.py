@@ -12,6 +12,7 @@ from flowmatch.study.execution.store import Store
 from flowmatch.study.plan import Plan, PlannedRun
 from flowmatch.study.run_table import Columns, Row
 from flowmatch.study.summary.differences import Pairing
+from flowmatch.study.summary.headcounts import Counters
 from flowmatch.study.summary.per_run import Summary, empty_result
 from flowmatch.study.unlike_sides import Side, differs, set_aside
 
@@ -25,6 +26,9 @@ class Collector:
         #: A row for each run so far, and the other tables by name.
         self.rows: list[Row] = []
         self.tables: dict[str, Columns] = {}
+        #: By name, the `Headcount` of each run that a report tells of in full, as plain data.
+        self.headcounts: dict[str, Row] = {}
+        self._counters = Counters(plan)
         students = sum(len(plan.markets[run.job.tables].students) for run in plan.runs)
         #: Whether a table with every student of every run is within its limit.
         self.chances = students <= limits.MAX_STUDY_STUDENT_ROWS
@@ -69,12 +73,15 @@ class Collector:
                 for column, cells in (named | columns).items():
                     if not column.startswith(self._idle):
                         self.tables.setdefault(name, {}).setdefault(column, []).extend(cells)
+            if summary and summary.heads and (count := summary.heads.total()):
+                self.headcounts[row["name"]] = count.to_plain()
             self.rows.append(row)
 
     def _summary(self, run: PlannedRun, baseline: PlannedRun | None) -> Generator[bool, None, Summary | None]:
         """None if the run is never finished. If its baseline is not, the run stands alone."""
         other = baseline or run
-        summary = Summary(self._plan, run, self._pairing(run.job.tables, other.job.tables), other)
+        pairing = self._pairing(run.job.tables, other.job.tables)
+        summary = Summary(self._plan, run, pairing, other, self._counters.tally(run))
         streams = [(one, self._store.read(one.job.key)) for one in (run, baseline) if one]
         for _ in range(self._plan.draws):
             pair = []

@@ -1,7 +1,7 @@
 """Who gains, who loses and who moves between two matchings of the same lottery."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,7 +9,16 @@ from flowmatch.arrays import Bools, Ints
 from flowmatch.market.audit import Audit
 from flowmatch.market.market import Market
 from flowmatch.market.matching import Matching
-from flowmatch.study.execution.draws import Draw
+from flowmatch.outcomes.counting import Movers
+
+
+class Placed(Protocol):
+    """A matching, by student."""
+
+    @property
+    def school(self) -> Ints: ...
+    @property
+    def cost(self) -> Ints: ...
 
 
 class Moves(NamedTuple):
@@ -49,7 +58,7 @@ class Pairing:
             school = np.append(school, market.district.preplaced_school[kept])
         return np.bincount(place[school[school < len(place)]], minlength=len(self.schools) + 1)[:-1]
 
-    def moves(self, draw: Draw, baseline: Draw) -> Moves:
+    def moves(self, draw: Placed, baseline: Placed) -> Moves:
         source, target = baseline.school[self._partner], draw.school[self.students]
         stays = np.flatnonzero((source < len(self._other)) & (target < len(self._own)))  # Or else declined.
         source, target = self._other[source[stays]], self._own[target[stays]]
@@ -61,6 +70,13 @@ class Pairing:
         gain, known = self._judge(self._market, self._own, student, source, target)
         other, also = self._judge(self._baseline, self._other, partner, source, target)
         return Moves(student, source, target, np.where(known, gain, np.where(also, other, 0)), len(stays))
+
+    def movers(self, draw: Placed, baseline: Placed, moves: Moves) -> Movers:
+        """The same moves as a headcount takes them."""
+        seated, unseated = (int((end == len(self.schools)).sum()) for end in (moves.source, moves.target))
+        change = (draw.school == self._market.nowhere).sum()
+        change -= (baseline.school == self._baseline.nowhere).sum()
+        return Movers(moves.student, moves.gain, seated, unseated, int(change))
 
     def _judge(self, market: Market, place: Ints, student: Ints, *ends: Ints) -> tuple[Ints, Bools]:
         """The gain of each move by one market's lists, and whether they rank both of its ends."""

@@ -13,7 +13,8 @@ from flowmatch.results.tables import added_seats
 from flowmatch.study.execution.draws import GROUP_METRICS, Draw
 from flowmatch.study.plan import Plan, PlannedRun
 from flowmatch.study.run_table import OUTCOMES, Columns, Row
-from flowmatch.study.summary.differences import Pairing
+from flowmatch.study.summary.differences import Moves, Pairing
+from flowmatch.study.summary.headcounts import HeadTally
 from flowmatch.study.summary.tally import Placements, Tally, plain
 
 _INTERRUPTED = open_note("Ctrl-C came before it was finished.")
@@ -46,7 +47,10 @@ def _reason(rule: Row) -> Note:
 class Summary:
     """Takes the draws one by one, and keeps none of them but the first."""
 
-    def __init__(self, plan: Plan, run: PlannedRun, pairing: Pairing, baseline: PlannedRun) -> None:
+    def __init__(
+        self, plan: Plan, run: PlannedRun, pairing: Pairing, baseline: PlannedRun, heads: HeadTally | None
+    ) -> None:
+        self.heads = heads
         self._run, self._pairing, self._draws = run, pairing, plan.draws
         self._market = market = plan.markets[run.job.tables]
         self._divisions = plan.divisions[run.job.tables]
@@ -93,8 +97,13 @@ class Summary:
         enrolled = self._pairing.enrolled(draw.school, released=draw.row.get("preplaced_declined", ()))
         self._schools.add(np.stack([self._capacity(row), enrolled]))
         self._groups.add(draw.groups.T)
+        movers = None
         if baseline and baseline.row["metrics"]:
-            self._compare(draw, baseline, enrolled)
+            moves = self._pairing.moves(draw, baseline)
+            self._compare(draw, baseline, enrolled, moves)
+            movers = self._pairing.movers(draw, baseline, moves) if self.heads else None
+        if self.heads:
+            self.heads.add(draw, movers)
 
     def _final(self, draw: Draw) -> Ints:
         """Each student's school, once those whom their lists left out are placed."""
@@ -112,8 +121,7 @@ class Summary:
             seats[self._market.school_index[name]] += added
         return seats
 
-    def _compare(self, draw: Draw, baseline: Draw, enrolled: Ints) -> None:
-        moves = self._pairing.moves(draw, baseline)
+    def _compare(self, draw: Draw, baseline: Draw, enrolled: Ints, moves: Moves) -> None:
         won, lost, moved = moves.gain > 0, moves.gain < 0, len(moves.gain)
         own, other = ([one.row["metrics"].get(key) for key in self._compared] for one in (draw, baseline))
         self._paired += 1

@@ -1,8 +1,7 @@
 """Which wording a page gets: the full one with `names`, and otherwise the public one."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 
-from flowmatch.market.selectors import FEWEST_SHARING, may_show
 from flowmatch.notes import Note
 from flowmatch.words import counted
 
@@ -24,15 +23,3 @@ def withheld_notes(count: int, file: str) -> list[str]:
         "result's folder, or write the report with --names."
     )
     return [sentence] if count else []
-
-
-def may_show_group(label: str, size: float, students: Container[str]) -> bool:
-    """Whether a group's label points at nobody, and its figures are not one child's."""
-    return size > 1 and may_show(label, size, students)
-
-
-def withheld_groups(count: int) -> str:
-    return (
-        f"{counted(count, 'group is', 'groups are')} left out: a group of one, or a label that under "
-        f"{FEWEST_SHARING['student']} students share, may point at a child. groups.csv has every group."
-    )

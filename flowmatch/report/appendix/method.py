@@ -7,8 +7,8 @@ from typing import Any
 from flowmatch.market.district.lottery_rules import LotteryRules
 from flowmatch.market.market import Market
 from flowmatch.notes import restored
+from flowmatch.report.appendix.wording import quoted_notes, said
 from flowmatch.report.page.blocks import Block, Facts, Heading, Section
-from flowmatch.report.page.wording import quoted_notes, said
 from flowmatch.scenario.policy_in_words import lottery_rules, policy_lines
 from flowmatch.scenario.settings_in_words import model_terms, setting
 from flowmatch.words import counted, joined, quantity

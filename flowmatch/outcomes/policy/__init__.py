@@ -1,0 +1,1 @@
+"""A policy in plain words, and what sets two policies apart."""
