@@ -117,6 +117,7 @@ def test_a_districts_sheets_agree_with_its_tables_and_with_each_other(tmp_path):
     assert summary["Without a place"] == groups["", "All students"]["Without a place"] == everyone[""] - 13
     assert summary["With a named priority violated"] == result.metrics["violated_students"] > 0
     assert summary["Passed over"] == 0
+    assert summary["Reserves"].startswith("40% for ")
     assert not {"Lat", "Lon", "Family"} & set(students[0])
 
 

@@ -18,6 +18,7 @@ from flowmatch.report.workbook.parts import Book, Facts, Heading, Table
 from flowmatch.results.budgets import budget_label, counts_differ
 from flowmatch.results.frontier import TIES, Frontier, SeatFrontier, point_table
 from flowmatch.results.result import Result, first_objective, result_table
+from flowmatch.scenario.policy_in_words import policy_lines
 from flowmatch.scenario.settings_in_words import changes_in_words
 from flowmatch.storage.analyses import audited_again, listing_tables, path_tables
 from flowmatch.storage.arrays import settings_of
@@ -199,4 +200,6 @@ def _side_by_side(results: Mapping[str, Result]) -> Table:
 def _policy(result: Result | Frontier) -> Facts:
     market, settings = result.given_market, settings_of(result.model)
     rules = method.rule_facts(settings, market, names=True)
+    plain = dict(policy_lines(market, result.model))
+    rules = [(term, plain.get(term, text) if term == "Reserves" else text) for term, text in rules]
     return Facts("Policy", [*method.market_facts(market), *method.model_facts(settings, rules, market)])
