@@ -52,13 +52,8 @@ class Case:
     """One student in one result. If it is `quick`, no other matching is tried, and so no price is named."""
 
     def __init__(self, evidence: Evidence, student: int, clock: Clock, *, quick: bool = False) -> None:
-        self.evidence, self.result, self.audit, self.student = (
-            evidence,
-            evidence.result,
-            evidence.audit,
-            student,
-        )
-        self.clock, self.quick = clock, quick
+        self.evidence, self.result, self.audit = evidence, evidence.result, evidence.audit
+        self.student, self.clock, self.quick = student, clock, quick
         self.market, self.name = evidence.market, evidence.market.students[student]
         #: By school: the student's option in the queues, for each better school that could take them.
         self.wanted = evidence.wanted(student)
@@ -194,10 +189,8 @@ class Case:
 
     def _by_turn(self, school: int, rivals: Ints) -> Finding:
         turn = self.evidence.standing.lottery.position
-        last, own = (
-            self.evidence.once(("turn", school), lambda: turn[rivals].max()) + 1,
-            turn[self.student] + 1,
-        )
+        own = turn[self.student] + 1
+        last = self.evidence.once(("turn", school), lambda: turn[rivals].max()) + 1
         if last > own:
             text = "A student with a later turn got a seat there by giving up their guaranteed one."
             return Finding("trade", text)
@@ -241,13 +234,12 @@ class Case:
         """The cause, if the school is full of students who come first for the seats that they hold."""
         if not (self.evidence.goes_by_order and self._is_full(school)):
             return None
-        if by_order := self._by_order(school, tier):
-            return by_order
-        if self.result.model.reserves and all(one.ahead_by for one in self.contrasts(school)):
-            return Finding(
-                "reserve", f"In each class of seats, reserved or open, others came before {self.name}."
-            )
-        return None
+        if not self.result.model.reserves:
+            return self._by_order(school, tier)
+        if not all(one.ahead_by for one in self.contrasts(school)):
+            return None
+        by_class = f"In each class of seats, reserved or open, others came before {self.name}."
+        return self._by_order(school, tier) or Finding("reserve", by_class)
 
     def _by_order(self, school: int, tier: int) -> Finding | None:
         """The cause, if all whom a school admitted come first, by priority and then by lottery."""
@@ -260,10 +252,8 @@ class Case:
             held = held[~self.evidence.admitted.joined[held]]
             return int(queues.options.priority[queues.seats.origin[queues.held[held]]].max())
 
-        own, last = (
-            queues.options.priority[self.wanted[school]],
-            self.evidence.once(("lowest", school), lowest),
-        )
+        own = queues.options.priority[self.wanted[school]]
+        last = self.evidence.once(("lowest", school), lowest)
         if own >> TICKET_BITS > last >> TICKET_BITS:
             return Finding("cutoff", f"{self.name} does not clear its cutoff.")
         # A tie with the holder of a seat that is reserved for others is not what kept the student out.

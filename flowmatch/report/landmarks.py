@@ -65,7 +65,8 @@ def contrasting(result: Result) -> Result | None:
     if result.first_round:
         if not result.details["moved"]:
             return None
-        return replace(result, audit=result.before_moves, _known_counts=None)
+        counts = result.details.get("counted_before_moves")
+        return replace(result, audit=result.before_moves, _known_counts=counts)
     base = _solved(result, NO_SEATS if result.route == "seats" else SOSM)
     if not (base and base.audit and result.audit):
         return None

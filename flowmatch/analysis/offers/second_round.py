@@ -20,6 +20,7 @@ from flowmatch.model.constraints.outcomes import NoWorseThan
 from flowmatch.model.constraints.seats import ExtraSeats
 from flowmatch.model.mechanism import Mechanism, seats_to_place
 from flowmatch.model.problem import Problem, Solution
+from flowmatch.model.violations import MEASURES, Measure, violation_count
 from flowmatch.notes import Note, guarded, open_note
 from flowmatch.optimize.result_details import on_own_stability
 from flowmatch.results.result import Result, for_audit
@@ -61,6 +62,8 @@ def next_round(earlier: Result, declined: Iterable[str]) -> Result:
         "round": earlier.details.get("round", 1) + 1,
         "moved": _moved(given, before, school, was_late),
     } | details
+    if queues.reserves:
+        details["counted_before_moves"] = _passed_over_before(queues, goes)
     solution = Solution.at(problem, audit.matching.school) if problem else None
     if solution:
         notes += _broken_rules(solution, np.where(was_late, given.nowhere, before))
@@ -112,6 +115,12 @@ def _moved(market: Market, before: Ints, after: Ints, was_late: Bools) -> dict[s
         | ({"from_placed_afterwards": True} if was_late[one] else {})
         for one in np.flatnonzero(before != after).tolist()
     }
+
+
+def _passed_over_before(queues: Queues, goes: Bools) -> dict[Measure, int]:
+    """Each in the class of seats that they had. A new deal would put outsiders in vacated reserves."""
+    students = queues.seats.violators(np.where(goes, queues.seats.options.unassigned, queues.held))
+    return {measure: violation_count(students[~goes[students]], measure) for measure in MEASURES}
 
 
 def _remarks(solution: Solution) -> list[tuple[dict[str, Any], list[str]]]:

@@ -68,6 +68,8 @@ def test_a_second_round_is_what_the_schools_would_choose_again(seeds, parts):
         assert all(district.cost(one, expected[one]) <= district.cost(one, matching[one]) for one in expected)
         assert second.audit.valid and second.details.get("stable_under_constraints", True)
         assert district.model.get("constraints") or second.counted_violations == 0
+        if "reserves" in district.model and "constraints" not in district.model:
+            assert second.details["counted_before_moves"]["violated_students"] == 0
         moves += len(second.details["moved"])
     assert moves > len(seeds) / 2
 

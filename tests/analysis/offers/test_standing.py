@@ -105,13 +105,19 @@ def test_with_reserves_a_violation_is_of_the_order_for_some_class_of_seats(seeds
 @cases(6, 300)
 def test_under_da_neither_a_twin_nor_a_limit_is_called_a_violation(seeds):
     for seed in seeds:
-        parts = "twins reserves" if seed % 2 else "twins quotas bans"
+        parts = ("twins reserves", "twins quotas bans", "reserve quotas")[seed % 3]
         district = random_district(seed, f"{parts} guarantee? preplaced?", 18).under("da")
         first = flowmatch.solve(flowmatch.load(district.scenario()))
         for result in first, flowmatch.reassign(first, district.students[:2]):
-            assert not any(flowmatch.explain(result, one, draws=0).violated for one in district.students), (
-                seed
-            )
+            for found in (flowmatch.explain(result, one, draws=0) for one in district.students):
+                assert not found.violated, seed
+                assert {one.cause for one in found.better} <= {
+                    "no_seats",
+                    "cutoff",
+                    "lottery",
+                    "reserve",
+                    "rule",
+                }, seed
 
 
 def test_a_twin_who_joined_is_not_the_last_admitted_even_once_the_other_has_left():
