@@ -33,13 +33,16 @@ class Labels:
         if not optional:
             shifts += [(dx, dy) for dy in (-14, 14, -28, 28) for dx in (right, left)]
 
+        reach = max(abs(dy) for _, dy in shifts) + half
+        near = [one for one in self._taken if one[2] < y + reach and y - reach < one[3]]
+
         def box(shift: Point) -> tuple[float, float, float, float]:
             return x + shift[0], x + shift[0] + width, y + shift[1] - half, y + shift[1] + half
 
         def harm(shift: Point) -> int:
             start, end, top, bottom = box(shift)
             outside = start < 0 or end > self._width or top < -half or bottom > self._height
-            covered = sum(a < end and start < b and c < bottom and top < d for a, b, c, d in self._taken)
+            covered = sum(a < end and start < b and c < bottom and top < d for a, b, c, d in near)
             return covered + 1000 * outside
 
         best = min(shifts, key=harm)

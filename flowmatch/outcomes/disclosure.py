@@ -202,6 +202,7 @@ class _Division:
         if outcome in self._blank:
             return replace(table, columns={})
         fates, *mix = self._hidden[outcome]
+        fates = fates & (self._fates[outcome].sum(axis=0) > 0)  # A total of zero shows its cells anyway.
         masks = {"children": np.zeros(len(fates), bool), "no_place": fates[:, 0], "first": fates[:, 1]}
         # The rest are all shown or all left out, so they need no partners.
         if self._is_whole(outcome):

@@ -1,6 +1,6 @@
 """An outcome's children, counted in all, by grade, by group and by school. Plain data, of no child."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -38,8 +38,10 @@ class Table:
         keys = key, key + LEAST, key + MOST
         return Figure(*(float(self.columns[one][row]) if one in self.columns else np.nan for one in keys))
 
-    def aligned(self, key: str, labels: Iterable[str]) -> Floats:
+    def aligned(self, key: str, labels: Sequence[str]) -> Floats:
         """A column in the order of other labels, with 0 for those that this table lacks."""
+        if labels == self.labels:
+            return self[key]
         place = {label: at for at, label in enumerate(self.labels)}
         column = self[key]
         padded = np.concatenate([column, np.zeros((1, *column.shape[1:]))])

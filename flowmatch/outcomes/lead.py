@@ -42,6 +42,8 @@ def leads(outcomes: Sequence[Outcome], shown: Disclosure) -> list[tuple[Outcome 
         told.append(f"{subject} would give {span} their first choice, the most under “{most.name}”.")
         best.append(most)
     told = told or [f"All {options} would give as many children a place, and as many their first choice."]
+    if len({round(one.count["children"].value) for one in outcomes}) > 1:
+        told.append("They do not all count the same children.")
     return [(None, told), *((one, lead(one, shown)) for one in dict.fromkeys(best) if one.baseline)]
 
 
@@ -92,7 +94,7 @@ class _Lead:
             yield from [*self._years(), *self._asides(), *self._passed_over()]
             return
         subject, listed = self._subject(bool(group))
-        listed += [f"Both sides are after {premise}."] * bool(premise)
+        listed += [f"On both sides, that is after {premise}."] * bool(premise)
         if now["moved"].value == 0 and now["children"].value == before["children"].value:
             yield from [f"{subject} {self._verb('change')} no child's school.", *listed, self._totals()]
             return
@@ -102,14 +104,16 @@ class _Lead:
             have = self._verb("have", "has", without.value)
             yield f"In all, {_some(without.value)} {have} no place, {_against(without, earlier)}."
             yield from [*self._trip(), *self._worst_hit(), self._first_choices()]
-        elif round(without.value) or round(earlier.value):
+        elif round(without.value) != round(earlier.value):
             leave = f"{self._verb('leave')} {_some(without.value)}"
             yield from [f"{subject} {leave} without a place, {_from(without, earlier)}.", *listed]
             yield from [self._first_choices(), *self._trip(), *self._worst_hit()]
         else:
             give = f"{self._verb('give')} {_some(now['first'].value)} their first choice"
             yield from [f"{subject} {give}, {_from(now['first'], before['first'])}.", *listed]
-            yield from [f"Every child {self._verb('have', 'has')} a place either way.", *self._trip()]
+            left = f"{children(without.value)} {self._verb('have', 'has', without.value)} no place"
+            left = left if round(without.value) else f"Every child {self._verb('have', 'has')} a place"
+            yield from [f"{left} either way.", *self._trip(), *self._worst_hit()]
         yield from [
             *self._years(),
             *self._moves(),
@@ -204,6 +208,7 @@ class _Lead:
             who, now, before, least = "children", self._now["no_place"], self._before["no_place"], 0
         if own := spread(now, least):
             against = f", against {spread(before, least)}" if self._base and spread(before) else ""
+            against = " either way" if against.endswith(f"against {own}") else against
             yield f"From year to year, {own} {who} {self._verb('have', '', 2)} no place{against}."
         if (change := self._now["no_place_change"]).least < 0 < change.most:
             yield (
@@ -214,8 +219,10 @@ class _Lead:
     def _moves(self) -> Iterator[str]:
         better, worse = (round(self._now[key].value) for key in ("better", "worse"))
         if (better or worse) and not self._outcome.news:
-            do = self._verb("do", "does", better)
-            yield f"{_some(better).capitalize()} {do} better by their own list, and {_or_none(worse)} worse."
+            (most, way), (rest, other) = ((better, "better"), (worse, "worse"))[:: 1 if better else -1]
+            do = self._verb("do", "does", most)
+            others = whole(rest) if rest else "none"
+            yield f"{children(most)} {do} {way} by their own list, and {others} {other}."
 
     def _asides(self) -> Iterator[str]:
         now, before = self._now, self._before
@@ -229,8 +236,8 @@ class _Lead:
         if (own := whole(now["children"].value)) != (other := whole(before["children"].value)):
             yield f"The two sides do not count the same children: there are {own}, against {other}."
         if now["late"] and (late := round(now["late"].value)):
-            given = f"{whole(late)} {self._verb('be', 'is', late)} then given"
-            yield f"Of those without a place, {given} a seat at a school that they did not list."
+            given = f"{whole(late)} {self._verb('be', 'is', late)} given a seat afterwards"
+            yield f"Of those without a place, {given}, at a school that they did not list."
         shut = [name for name in now.closed if self._base and name not in before.closed]
         if shut and not any(change.words.startswith("closing") for change in self._changes):
             yield f"{joined(shut, 5)} {self._verb('close', '', len(shut))}."
@@ -262,10 +269,6 @@ class _Lead:
             )
         elif earlier:
             yield f"No child {be} passed over for one with a weaker claim, against {earlier:,}."
-
-
-def _or_none(number: float) -> str:
-    return whole(number) if round(number) else "none"
 
 
 def _some(number: float) -> str:

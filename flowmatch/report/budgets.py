@@ -1,6 +1,5 @@
 """What a result spends of a budget, and how far it is proved."""
 
-from flowmatch.model.violations import Measure
 from flowmatch.results.budgets import counts_differ
 from flowmatch.results.result import WIDE_GAP, Result
 from flowmatch.words import counted
@@ -8,11 +7,6 @@ from flowmatch.words import counted
 
 def is_wide(result: Result) -> bool:
     return (result.gap or 0) > WIDE_GAP
-
-
-def spent(result: Result, measure: Measure) -> int | None:
-    """How much of a budget the result uses."""
-    return result.counted_violations if measure == "violated_students" else result.counted_violated_pairs
 
 
 def on_two_counts(result: Result) -> list[str]:

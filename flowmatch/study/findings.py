@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from flowmatch.outcomes.amounts import whole
 from flowmatch.results.result import WIDE_GAP
 from flowmatch.study.figures import HEADLINE, figure, seconds
 from flowmatch.study.run_table import Row
@@ -196,17 +197,17 @@ def _against(run: Row, baseline: Row) -> str:
         )
     winners, losers = change["winners"], change["losers"]
     return (
-        f"{lead} {effect}. {_students(winners, 'is', 'are')} better off and {figure(losers)} worse off. "
-        f"{_students(new['unassigned'], 'is', 'are')} unassigned, against {figure(old['unassigned'])}, and "
+        f"{lead} {effect}. {_students(winners, 'is', 'are')} better off and {whole(losers)} worse off. "
+        f"{_students(new['unassigned'], 'is', 'are')} unassigned, against {whole(old['unassigned'])}, and "
         f"{_students(new['violated_students'], 'has', 'have')} a priority violated, against "
-        f"{figure(old['violated_students'])}.{''.join(_of_district(new, old))}"
+        f"{whole(old['violated_students'])}.{''.join(_of_district(new, old))}"
     )
 
 
 def _of_district(new: Row, old: Row) -> Iterator[str]:
     if new.get("stayed") or old.get("stayed"):
         stay = _students(new["stayed"], "stays", "stay")
-        yield f" {stay} at a current school that they did not list, against {figure(old['stayed'])}."
+        yield f" {stay} at a current school that they did not list, against {whole(old['stayed'])}."
     for key, unit in TRIPS.items():
         after, before = new.get(key), old.get(key)
         if after is None or before is None:
@@ -249,4 +250,5 @@ def _of_solvers(runs: Sequence[Row]) -> Iterator[str]:
 
 
 def _students(number: float, one: str, many: str) -> str:
-    return f"1 student {one}" if number == 1 else f"{figure(number)} students {many}"
+    """A mean over draws is rounded, since children are whole."""
+    return f"1 student {one}" if round(number) == 1 else f"{whole(number)} students {many}"

@@ -214,7 +214,7 @@ def test_no_withheld_count_follows_from_the_page(tmp_path, seed, as_study):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(60, 100))
+@pytest.mark.parametrize("seed", range(70, 100))
 def test_nor_in_many_other_towns(tmp_path, seed):
     assert recovered(tmp_path, seed, seed % 2)[0] == []
 

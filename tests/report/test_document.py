@@ -160,6 +160,13 @@ def test_a_method_that_can_be_gamed_is_warned_of(tmp_path, model, gamed):
     assert ("can be gamed" in told_by(flowmatch.run_study(scenario, jobs=1))) == gamed
 
 
+def test_weights_are_a_part_of_the_policy(tmp_path):
+    model = {"minimize": "cost", "costs": [0, 1, 5], "weights": [{"students": {"poor": "yes"}, "weight": 3}]}
+    result = flowmatch.solve(scenario_file(tmp_path), model=model)
+    policy = plain(Report(flowmatch.write_report(result, tmp_path / "r.html")).section("The policy"))
+    assert "each later choice cost 0, 1 and 5; poor children count 3 times." in policy
+
+
 def test_several_folders_make_one_document(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     path = scenario_file(tmp_path, f"{TOWN}model: da\n")
@@ -179,6 +186,25 @@ def test_several_folders_make_one_document(tmp_path, capsys, monkeypatch):
     assert JARGON.findall(plain(report.body)) == []
     assert "exists already" in run(capsys, "report", "today", "smaller", status=2)
     assert "is not a flowmatch result" in run(capsys, "report", "today", "nowhere", "--force", status=2)
+
+
+def test_an_audit_under_the_districts_own_draw_tells_tickets_from_priorities(tmp_path, capsys):
+    market = "{schools: {A: 1}, preferences: {x: [A], y: [A]}, students: {x: {n: 1}, y: {n: 2}}}"
+    path = scenario_file(tmp_path, f"market: {market}\nmodel: {{mechanism: da, lottery: {{numbers: n}}}}")
+    (tmp_path / "given.csv").write_text("student,school\ny,A\n")
+    run(capsys, "audit", path, tmp_path / "given.csv", "--out", tmp_path / "out")
+    report = Report(tmp_path / "out")
+    assert "1 child is passed over" in report.opening and "or a worse lottery ticket" in report.opening
+    assert "Method" not in report.section("The policy")
+
+
+@pytest.mark.long
+def test_eleven_options_of_700_schools_in_six_grades_stay_under_5_mb(tmp_path):
+    scenario = flowmatch.load(flowmatch.generate_district(tmp_path, 80_000, 700, 6, grades=6))
+    results = {f"draw {seed}": flowmatch.solve(scenario, seed=seed) for seed in range(11)}
+    file = flowmatch.write_report(results, tmp_path / "report.html")
+    assert Report(file).options == list(results)
+    assert file.stat().st_size < 5_000_000
 
 
 def test_a_grade_is_no_group(tmp_path, capsys):

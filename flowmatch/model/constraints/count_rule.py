@@ -178,9 +178,15 @@ class CountRule(Constraint):
         places, count = self.places(market), self.counts(market, outcome.school, load)
         enrolled = places.total(load)
         of_some = self.members(market) is not None
+
+        def held(at: int) -> Note:
+            """A school's count of a group may be a small one, which a report withholds."""
+            text = f" has {count[at]:,}"
+            return Note(f"{text} of {enrolled[at]:,}", " is outside that") if of_some else open_note(text)
+
         faults = [
-            open_note(places.names[at], f" has {count[at]:,}", f" of {enrolled[at]:,}" * of_some)
-            for at in np.flatnonzero(~self.holds(market, count, enrolled))
+            open_note(places.names[at], held(at))
+            for at in np.flatnonzero(~self.holds(market, count, enrolled)).tolist()
         ]
         told = Note(listing(faults), listing([fault.public for fault in faults]))
         return open_note(self.wording(market), ": ", told, ".") if faults else None

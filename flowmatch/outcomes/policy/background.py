@@ -51,7 +51,7 @@ class Background(NamedTuple):
 
     @classmethod
     def in_record(cls, record: Mapping[str, Any]) -> "Background":
-        return cls(**record.get("report", {}))
+        return cls(**{key: value for key, value in record.get("report", {}).items() if key in cls._fields})
 
 
 def _seat_changes(market: Market, as_read: Market) -> str:

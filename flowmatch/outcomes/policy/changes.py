@@ -52,7 +52,7 @@ def _replacing(new: Clause, old: Clause) -> str:
         return "using other orders of priority"
     if new.key == "guarantee":
         return "changing the guarantee of the current school"
-    if new.key in ("lists", "seed") or not old.brief:
+    if new.key in ("lists", "seed") or old.brief in ("", "nobody"):
         return new.adopting
     if new.brief == old.brief:
         return f"{new.adopting} (with other details)"

@@ -13,7 +13,7 @@ from flowmatch.market.market import Market
 from flowmatch.market.selectors import Selector, column_name, describe, listing
 from flowmatch.model.constraints import Constraint
 from flowmatch.model.constraints.stability import Budget, MaxPreferenceIndex, Stable
-from flowmatch.model.model import Design
+from flowmatch.model.model import Design, Model
 from flowmatch.model.reserves import Reserve, precedence_order
 from flowmatch.model.setting_types import as_written, count_of
 from flowmatch.notes import guarded
@@ -25,15 +25,22 @@ from flowmatch.outcomes.policy.methods import is_da, method_clauses
 from flowmatch.words import counted, joined
 
 _MOST_OF_A_KIND = 8
+_COSTS = {
+    "squared": "a drop far down a list costs much more than several small ones",
+    "ratings": "each school costs as much as the family rated it below the best",
+}
 
 
-def policy_of(market: Market, design: Design | None, seed: int, background: Background) -> list[Clause]:
-    """Without a design, as for a matching that was made elsewhere, it is the policy of the market alone."""
-    found = [*_taking_part(market, background), *_priorities(market, background)]
-    if design:
-        found += [*_reserves(market, design), *_ties(market, design, seed), *method_clauses(market, design)]
-        found += _rules(market, design)
-    return found
+def policy_of(
+    market: Market, design: Design, seed: int, background: Background, made_elsewhere: bool = False
+) -> list[Clause]:
+    """A matching that was `made_elsewhere` is judged by the design, and was not made by its method."""
+    found = [*_taking_part(market, background), *_priorities(market, background), *_reserves(market, design)]
+    if not made_elsewhere:
+        found += [*_ties(market, design, seed), *method_clauses(market, design)]
+    elif design.lottery:
+        found += _ties(market, design, seed)
+    return [*found, *_rules(market, design)]
 
 
 def selectors_of(design: Design, background: Background) -> list[Selector]:
@@ -61,7 +68,7 @@ def _mark(*values: Any) -> int:
 
 def _taking_part(market: Market, background: Background) -> Iterator[Clause]:
     district = market.district
-    seats, buildings = int(market.table_capacity.sum()), len(np.unique(district.building_of(market.nowhere)))
+    seats, buildings = int(market.capacity.sum()), len(np.unique(district.building_of(market.nowhere)))
     text = f"{children(len(market.students))} for {counted(seats, 'seat')} at {counted(buildings, 'school')}."
     if district.grades:
         text += f" Children compete only within their grade: {joined(district.grades, 15)}."
@@ -124,32 +131,31 @@ def _taking_part(market: Market, background: Background) -> Iterator[Clause]:
 def _priorities(market: Market, background: Background) -> Iterator[Clause]:
     district = market.district
     if district.current is not None and district.seat_shift is not None:
-        holders, added = (
-            int((district.current != NONE).sum()),
-            int(district.seat_shift.sum()) + len(district.preplaced),
-        )
+        holders = int((district.current != NONE).sum())
+        added = int(district.seat_shift.sum()) + len(district.preplaced)
         text = "A child who has a school now keeps it, unless they get one that they prefer."
         text += f" That is {children(holders)}."
-        text += (
-            f" It adds {counted(added, 'seat')} to those on offer." if added else " The seats include theirs."
-        )
+        text += f" Of the seats, {added:,} are added for them." if added else " The seats include theirs."
         adopting = "guaranteeing children their current school"
         yield Clause("guarantee", "Guarantee", text, adopting, "ending the guarantee of the current school")
     names = [name for name in district.step_names if name not in (GUARANTEE, TABLE)]
     for name in names:
         who, selector = background.priorities.get(name, ("", None))
-        text = (
-            f"{name[:1].upper()}{name[1:]}: {who}."
-            if who and selector is None
-            else f"{name}: {who}."
-            if who
-            else ""
-        )
-        text = f"{who[:1].upper()}{who[1:]}." if name.startswith("students ") and who else text or f"{name}."
+        text = who if who and name.startswith("students ") else f"{name}: {who}" if who else name
+        text = f"{text[:1].upper()}{text[1:]}."
         about = name_of(market, selector) if selector else ""
         called = f"priority for {about}" if about else f"“{name}” priority"
         adopting = f"giving priority to {who}" if who else f"adding the {called}"
-        yield Clause(f"priority {name}", "Priority", text, adopting, f"dropping the {called}", who, about)
+        yield Clause(
+            f"priority {name}",
+            "Priority",
+            text,
+            adopting,
+            f"dropping the {called}",
+            who,
+            about,
+            _mark(selector),
+        )
     if len(names) > 1:
         order = ", then ".join(names)
         yield Clause("order", "", order, f"ordering the priorities as {order}", brief=order)
@@ -261,10 +267,30 @@ def _rules(market: Market, design: Design) -> Iterator[Clause]:
         else:
             for at, rule in enumerate(rules):
                 yield _rule(market, design, rule)._replace(key=f"{key} {at}", mark=_mark(rule.value))
+    yield from _weights(market, design)
     if design.place_unassigned:
         text = "A child who gets none of their choices is then given a seat that is left, if there is one."
         adopting = "giving the seats that are left to children without a place"
         yield Clause("afterwards", "Afterwards", text, adopting, f"no longer {adopting}")
+
+
+def _weights(market: Market, design: Design) -> Iterator[Clause]:
+    if not isinstance(design, Model) or "cost" not in design.minimize:
+        return
+    parts, costs, weights, about = [], design.costs, design.weights, ""
+    if isinstance(costs, tuple):
+        parts.append(f"a first, a second and each later choice cost {joined(costs, 12)}")
+    elif costs:
+        parts.append(_COSTS[costs])
+    if isinstance(weights, tuple):
+        parts += [f"{name_of(market, one.students)} count {one.weight} times" for one in weights]
+        about = name_of(market, weights[0].students) if weights else ""
+    elif weights:
+        parts.append(f"each child counts in proportion to “{column_name(weights, market.everyone).public}”")
+    words, mark = "; ".join(parts), _mark(costs, weights)
+    yield Clause(
+        "costs", "Weights", f"In that score, {words}.", f"scoring so that {words}", "", "", about, mark
+    )
 
 
 def _selector(rule: Constraint) -> Selector | None:
@@ -288,6 +314,10 @@ def _rule(market: Market, design: Design, rule: Constraint) -> Clause:
         total = rule.value.total
         seats = counted(total, "seat") if isinstance(total, int) else f"{total} more seats"
         blocks = f", in classrooms of {as_written(rule.value.classroom)}" * (rule.value.classroom is not None)
+        if rule.value.schools is not None:
+            blocks += f", at {_where(rule.value.schools, market)} only"
+        if rule.value.max is not None:
+            blocks += f", and at most {as_written(rule.value.max)} in one place"
         adopting = f"adding up to {seats} where they help most" if total else ""
         text = (
             f"Up to {seats} may be added, wherever they help most{blocks}." if total else "No seat is added."

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flowmatch.charts.chart import Chart
@@ -114,6 +115,14 @@ class Page:
         return _template().render(page=self, parts=parts, version=__version__, long=LONG)
 
 
+def _rows(cells: Sequence[Sequence[str]]) -> str:
+    """The body of a table. It is escaped in one piece, since a page may have 100,000 cells."""
+    text = escape(
+        "".join("\1" + "\0".join(row) + "\2" for row in cells)
+    )  # No cell holds a control character.
+    return text.replace("\0", "<td>").replace("\1", "<tr><td>").replace("\2", "</tr>\n")
+
+
 @cache
 def _template() -> "Template":
     from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -125,5 +134,5 @@ def _template() -> "Template":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"shown": shown, "kind": lambda block: type(block).__name__}
+    environment.filters |= {"rows": _rows, "shown": shown, "kind": lambda block: type(block).__name__}
     return environment.get_template("report.html")

@@ -4,7 +4,7 @@ from flowmatch.charts.bars import stacked_bars
 from flowmatch.charts.style import BLUES, MUTED, ORANGE
 from flowmatch.outcomes.amounts import children, length, share, spread, whole
 from flowmatch.outcomes.counting import FATES
-from flowmatch.outcomes.headcount import Headcount, Table
+from flowmatch.outcomes.headcount import LEAST, Headcount, Table
 from flowmatch.report.page.blocks import Block, Figure, Sheet, Tile, Tiles
 from flowmatch.report.page.view import Style, View, compared, count, rows_of, with_range
 from flowmatch.words import joined
@@ -97,7 +97,7 @@ def _grades(view: View) -> list[Block]:
         "no_place": "No place",
     }.items():
         columns[heading] = compared(before, now, key, now.labels)
-    if view.now.varies:
+    if "no_place" + LEAST in now.columns:
         columns["No place, from year to year"] = [
             spread(now.figure("no_place", at)) or "-" for at in range(len(now.labels))
         ]
@@ -147,7 +147,7 @@ def trips(view: View) -> list[Block]:
     if unknown := round(now["children"].value - now["no_place"].value - now["trips"].value):
         note += f" The trip is not known for {children(unknown)}."
     shares = [far_shares(one.count.everyone)[0] for one in sides]
-    against = f", against {shares[0]}" * (len(sides) > 1)
+    against = (", as before" if shares[0] == shares[-1] else f", against {shares[0]}") * (len(sides) > 1)
     told = (
         f"Of the children with a place, {shares[-1]} live beyond walking distance of their school{against}. "
     )

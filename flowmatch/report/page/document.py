@@ -1,9 +1,10 @@
 """The report of one or more results: what they mean for children first, and the analyst's figures last."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 
 from flowmatch.outcomes.cautions import cautions
-from flowmatch.outcomes.disclosure import disclose
+from flowmatch.outcomes.disclosure import Disclosure, disclose
 from flowmatch.outcomes.lead import lead, leads
 from flowmatch.outcomes.outcome import Outcome
 from flowmatch.outcomes.policy.background import Background
@@ -18,12 +19,12 @@ from flowmatch.results.frontier import Frontier, SeatFrontier
 from flowmatch.results.result import Result
 from flowmatch.study.results import Runs
 
-#: Options have sections of their own until these hold so many rows and points, which keeps a page under 5 MB.
-_MOST_BYTES = 3_800_000
+#: What the options' sections may take, so that a page stays under 5 MB, and about what their parts do take.
+_MOST_BYTES, _OPTION_BYTES, _ROW_BYTES, _POINT_BYTES = 4_000_000, 30_000, 80, 200
 _MOST_OPTIONS = 24
 _EARLIER = (
-    "This study was saved by an earlier version, which did not keep the policy in plain words, each "
-    "school's mix, or the ranges of groups from year to year. Run it again to see them."
+    "This study was saved by an earlier version, which did not keep the policy in plain words, whether "
+    "a method can be gamed, each school's mix, or the ranges of groups. Run it again to see them."
 )
 
 
@@ -32,49 +33,44 @@ def document(sources: Sequence[Source], names: bool = False, min_group: int | No
     if min_group is None:
         min_group = 0 if names else max(Background.in_record(one.record).min_group for one in sources)
     first, found = sources[0], gather(sources)
-    title, appendix = first.record["name"], _appendix(sources, names)
-    if isinstance(first.result, Runs):
-        title = first.result.name
+    title = first.result.name if isinstance(first.result, Runs) else first.record["name"]
+    page = partial(Page, title=title, subtitle=_subtitle(sources))
     if not found.outcomes:
         solvers = [solver_findings(one.result, names) for one in sources if isinstance(one.result, Runs)]
         opening = [Paragraph("", told) for told in solvers if told] or [Paragraph("", found.failures)]
-        return Page(title=title, subtitle=_subtitle(sources), opening=opening, appendix=appendix)
+        return page(opening=opening, appendix=_appendix(sources, names))
     shown = disclose(found.outcomes, min_group if min_group > 1 else 0, names)
-    options = _fitting(found)
     told = [(one, lead(one, shown)) for one in found.leading] or leads(found.outcomes, shown)
-    opening = [Paragraph(one.name if one and len(options) > 1 else "", sentences) for one, sentences in told]
-    views = [View(one, shown) for one in options]
-    chosen = next((one for one in (*found.leading, *options) if one.baseline and one in options), options[0])
-    return Page(
-        title=title,
-        subtitle=_subtitle(sources),
-        opening=opening,
+    first_seen = next((one for one, _ in told if one and one.detailed), found.options[0])
+    views = _fitting(found.options, [first_seen, *found.leading], shown)
+    options, several = [view.outcome for view in views], len(found.options) > 1
+    return page(
+        opening=[Paragraph(one.name if one and several else "", sentences) for one, sentences in told],
         cautions=[*found.failures, *cautions(found.options), *_limits(sources, found, options)],
-        overview=[Section("Side by side", overview.side_by_side_blocks(found.outcomes, shown))]
-        * (len(options) > 1),
+        overview=[
+            Section("Side by side", overview.side_by_side_blocks(found.outcomes, shown) if several else [])
+        ],
         options=[one.name for one in options],
-        chosen=options.index(chosen),
+        chosen=options.index(first_seen),
         sections=_sections(views, {one for one, _ in told}),
-        appendix=appendix,
+        appendix=_appendix(sources, names),
     )
 
 
-def _fitting(found: Gathered) -> list[Outcome]:
-    """As many options as keep the page small, and always those that lead it."""
-
-    def size(outcome: Outcome) -> int:
-        count = outcome.count
-        buildings, programmes = len(count.buildings.labels), len(count.programmes.labels)
-        mixes = sum(30 + 16 * len(one.labels) for one in count.groups if "mix" in one.columns)
-        each = 85 + mixes + 230 * ("site" in count.buildings.columns)
-        return 30_000 + buildings * each + 85 * programmes * (programmes > buildings)
-
-    kept, room = list[Outcome](), _MOST_BYTES
-    for outcome in dict.fromkeys([*found.leading, *found.options]):
-        room -= size(outcome)
-        if not kept or (room > 0 and len(kept) < _MOST_OPTIONS):
-            kept.append(outcome)
-    return [one for one in found.options if one in kept]
+def _fitting(options: Sequence[Outcome], first: Sequence[Outcome], shown: Disclosure) -> list[View]:
+    """As many options as keep the page small, `first` ones first; then their tables of programmes."""
+    kept, room = dict[Outcome, View](), _MOST_BYTES
+    for outcome in dict.fromkeys([*first, *options]):
+        buildings, tables = outcome.count.buildings, shown.tables[outcome].values()
+        mixes = sum(_ROW_BYTES // 2 + 14 * len(one.labels) for one in tables if "mix" in one.columns)
+        row = _ROW_BYTES + mixes + _POINT_BYTES * ("site" in buildings.columns)
+        size = _OPTION_BYTES + len(buildings.labels) * row
+        if not kept or (size < room and len(kept) < _MOST_OPTIONS):
+            kept[outcome], room = View(outcome, shown), room - size
+    for at, outcome in enumerate(kept):
+        room -= _ROW_BYTES * len(outcome.count.programmes.labels)
+        kept[outcome] = kept[outcome]._replace(by_programme=room > 0 or not at)
+    return [kept[one] for one in options if one in kept]
 
 
 def _limits(sources: Sequence[Source], found: Gathered, options: Sequence[Outcome]) -> list[str]:
@@ -134,6 +130,7 @@ def _appendix(sources: Sequence[Source], names: bool) -> list[Section]:
         elif isinstance(result, Frontier):
             own = frontier_sections(result, record, names)
         else:
-            own = runs_sections(result, record, names)
+            opens_page = result.kind == "solvers" and len(sources) == 1  # Its findings are told there.
+            own = runs_sections(result, record, names)[opens_page:]
         sections += [one._replace(title=f"{name}: {one.title.lower()}") if name else one for one in own]
     return [*sections, method.TERMS]

@@ -117,8 +117,8 @@ def _on_withholding(shown: Disclosure) -> list[Block]:
         if key in table.columns
     ):
         told.append(
-            f"{WITHHELD} To protect children's privacy, a count of fewer than {shown.least} children of a "
-            "group is withheld, and so are enough other counts that it cannot be worked out from the totals."
+            f"To protect children's privacy, this report withholds ({WITHHELD}) any count of fewer than "
+            f"{shown.least} children of a group, and enough other counts that it cannot be worked out."
         )
     if shown.joined:
         told.append(

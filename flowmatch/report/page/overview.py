@@ -17,12 +17,12 @@ from flowmatch.report.page.blocks import Block, Caution, Facts, Figure, Sheet
 from flowmatch.report.page.children import RANGES
 from flowmatch.report.page.groups import no_place
 from flowmatch.report.page.view import WITHHELD, View, count, range_below, rows_of
+from flowmatch.words import joined
 
 _MOST_BARS, _MOST_ROWS = 24, 2000
 _MEANINGS = {
     "Priority gave way": "A child's priority gives way if a school that they prefer admits a lower one. ",
     "Passed over": "Passed over also counts a worse lottery ticket, and does not count a reserved seat. ",
-    "Segregation": "Segregation runs from 0, the same mix in every school, to 100. ",
 }
 
 
@@ -31,6 +31,7 @@ class _Column(NamedTuple):
     cells: list[str]
     #: Its panel in the chart, if it has one.
     measure: Measure | None = None
+    meaning: str = ""
 
 
 def side_by_side_blocks(every: Sequence[Outcome], shown: Disclosure) -> list[Block]:
@@ -41,7 +42,7 @@ def side_by_side_blocks(every: Sequence[Outcome], shown: Disclosure) -> list[Blo
     if bases:
         note += "Better and worse off are by each child's own list, against "
         note += f"“{bases[0]}”. " if len(bases) == 1 else "the option that each is compared with. "
-    note += "".join(text for one in columns if (text := _MEANINGS.get(one.heading)))
+    note += "".join(one.meaning or _MEANINGS.get(one.heading, "") for one in columns)
     note += f"{WITHHELD} Withheld for privacy. " * any(WITHHELD in one.cells for one in columns)
     note += f"There are {len(every) - len(outcomes):,} more." * (len(every) > len(outcomes))
     sheet = Sheet(
@@ -70,10 +71,12 @@ def _columns(outcomes: Sequence[Outcome], shown: Disclosure) -> Iterator[_Column
 
     if len({round(one.value) for one in total("children")}) > 1:
         yield _counts("Children", total("children"))
-    attribute, row = next(filter(None, (focus(one, shown) for one in outcomes)), ("", 0))
+    compared = [one for one in outcomes if one.baseline] or outcomes
+    group = next(filter(None, (focus(one, shown) for one in compared)), None)
+    attribute = group[0] if group else next(iter(shown.tables[outcomes[0]]), "")
     tables = [shown.tables[one].get(attribute) for one in outcomes]
-    if any(tables):
-        yield _of_group(shown, outcomes, tables, row)
+    if group:
+        yield _of_group(shown, outcomes, tables, group[1])
     yield _counts("No place", total("no_place"), "All children without a place")
     yield _counts("First choice", total("first"), "Children at their first choice")
     if len(units := {one.count.unit for one in outcomes if one.count["trip"]}) == 1:
@@ -83,15 +86,21 @@ def _columns(outcomes: Sequence[Outcome], shown: Disclosure) -> Iterator[_Column
         )
         yield _Column(heading, [length(one.value, unit) for one in trips], measure)
     if any(total("better")):
-        yield from (_counts(f"{key.capitalize()} off", total(key)) for key in ("better", "worse"))
-    if any(one.value >= 0.5 for one in total("passed_over")):
+        for key in ("better", "worse"):
+            yield _counts(f"{key.capitalize()} off", [Known(one.value) for one in total(key)])
+    if any((one.count["passed_over"] or one.count["violated"]).value >= 0.5 for one in outcomes):
         # Only a lottery makes the two counts differ, and they never share a column.
         drawn = [one.count["passed_over"] if one.has_lottery else Known() for one in outcomes]
         yield _counts("Priority gave way", total("violated"), "Children whose priority gave way")
         yield from [_counts("Passed over", drawn)] * any(one.value >= 0.5 for one in drawn)
     indices = [one.figure("segregation").value if one else Known().value for one in tables]
     if not all(map(isnan, indices)):
-        yield _Column("Segregation", ["-" if isnan(one) else f"{100 * one:.0f}" for one in indices])
+        cells, between = (
+            ["-" if isnan(one) else f"{100 * one:.0f}" for one in indices],
+            next(filter(None, tables)).between,
+        )
+        meaning = f"Segregation is {between}, from 0 for the same mix in every school to 100. "
+        yield _Column("Segregation", cells, meaning=meaning)
 
 
 def _of_group(
@@ -111,9 +120,7 @@ def what_changes(view: View) -> list[Block]:
     base, found = view.outcome.baseline, [change.words for change in changes(view.outcome)]
     if not base or not found or view.outcome.change:
         return []
-    return [
-        f"It differs from “{base.name}” by {'; '.join(found[:-1])}{'; and ' * (len(found) > 1)}{found[-1]}."
-    ]
+    return [f"It differs from “{base.name}” by {joined(found, len(found))}."]
 
 
 def policy(view: View) -> list[Block]:

@@ -7,10 +7,10 @@ import numpy as np
 from flowmatch.charts.maps import Site, change_map, demand_map
 from flowmatch.outcomes.amounts import spread, whole
 from flowmatch.outcomes.headcount import LEAST, Headcount, Table
-from flowmatch.report.page.blocks import Block, Figure, Sheet
+from flowmatch.report.page.blocks import Block, Figure, Remark, Sheet
 from flowmatch.report.page.view import View, compared, count, rows_of
 from flowmatch.results.school_charts import flattened
-from flowmatch.words import counted, joined, signed
+from flowmatch.words import counted, joined
 
 _MOST_NAMED = 12
 
@@ -50,7 +50,9 @@ def demand(view: View) -> list[Block]:
         return []
     chart = demand_map(sites(view.now), *(np.rint(table[key]).tolist() for key in ("table_seats", "wanted")))
     return [
-        Figure(chart, "Where the demand is, for the seats on offer before any are added. No home is drawn.")
+        Figure(
+            chart, "Where the demand is, against the district's seats before any are added. No home is drawn."
+        )
     ]
 
 
@@ -79,11 +81,13 @@ def tables(view: View) -> list[Block]:
     now, before = view.now, view.before
     if not now.buildings.labels:
         return []
-    found = [_sheet(view, now.buildings, before.buildings, "Each school")]
-    if now.programmes.labels != now.buildings.labels:
-        title = "Each school, grade by grade" if now.grades.labels else "Each programme"
-        found.append(_sheet(view, now.programmes, before.programmes, title)._replace(folded=True))
-    return list(found)
+    found: list[Block] = [_sheet(view, now.buildings, before.buildings, "Each school")]
+    if now.programmes.labels == now.buildings.labels:
+        return found
+    if not view.by_programme:
+        return [*found, Remark("For this option, the page has no room for a row on each school and grade.")]
+    title = "Each school, grade by grade" if now.grades.labels else "Each programme"
+    return [*found, _sheet(view, now.programmes, before.programmes, title)._replace(folded=True)]
 
 
 def _sheet(view: View, now: Table, before: Table, title: str) -> Sheet:
@@ -99,7 +103,7 @@ def _sheet(view: View, now: Table, before: Table, title: str) -> Sheet:
     }
     if view.outcome.baseline:
         moved = enrolled - np.rint(before.aligned("enrolled", labels))
-        columns["Change"] = [signed(int(one)) for one in moved.tolist()]
+        columns["Change"] = [f"{one:+,.0f}" if one else "0" for one in moved.tolist()]
     if "enrolled" + LEAST in now.columns:
         ranges = [spread(now.figure("enrolled", at)) or "-" for at in range(len(now.labels))]
         columns["From year to year"] = ranges + ["-"] * (len(labels) - len(ranges))
@@ -113,12 +117,7 @@ def _sheet(view: View, now: Table, before: Table, title: str) -> Sheet:
         note += "Turned away are the children who wanted the school more than what they got. "
         note += "The most sought-after schools come first."
     header, rows = rows_of(columns)
-    order = np.lexsort(
-        (
-            -enrolled,
-            -wanted / np.maximum(seats, 1),
-            ~np.array(closed) | (seats + wanted == 0),
-            seats + wanted == 0,
-        )
-    )
-    return Sheet(header, [rows[at] for at in order], title, note.strip())
+    # A school that closes comes first, and one that nobody wants and that has no seats comes last.
+    place = np.where(seats + wanted == 0, 2, 1 - np.array(closed, int))
+    order = np.lexsort((-enrolled, -wanted / np.maximum(seats, 1), place))
+    return Sheet(header, [rows[at] for at in order.tolist()], title, note.strip())

@@ -11,7 +11,7 @@ from flowmatch.market.market import Market
 from flowmatch.market.selectors import values
 from flowmatch.model.model import Design
 from flowmatch.outcomes import cautions
-from flowmatch.outcomes.counting import Counter
+from flowmatch.outcomes.counting import Counter, Movers
 from flowmatch.outcomes.divisions import divide
 from flowmatch.outcomes.outcome import Outcome
 from flowmatch.outcomes.policy.background import Background
@@ -20,7 +20,7 @@ from flowmatch.report.frontier import halfway, solved
 from flowmatch.report.landmarks import contrasting
 from flowmatch.report.rounds import round_news
 from flowmatch.results.frontier import Frontier, SeatFrontier
-from flowmatch.results.result import Result
+from flowmatch.results.result import Result, for_audit
 from flowmatch.storage.contents import Saved
 from flowmatch.study.results import Runs
 from flowmatch.study.summary.differences import Pairing
@@ -136,7 +136,7 @@ def _beside(result: Result) -> tuple[str, str]:
         return "Deferred acceptance", "deferred acceptance" + ", without any further rules" * bool(
             result.model.rules()
         )
-    if [rule.key for rule in result.model.rules()] == ["reserves"]:
+    if [rule.key for rule in result.model.rules()] == ["reserves"] and not result.model.place_unassigned:
         return "No reserved seats", "the same policy without the reserved seats"
     return "Without these rules", "the same policy without these rules"
 
@@ -196,35 +196,37 @@ def _count(entries: Sequence[_Entry], by: Sequence[Sequence[str]]) -> dict[_Entr
         for entry in reversed(entries)
         if entry.background.walk is not None
     }
-    counters, found = dict[int, Counter](), dict[_Entry, Outcome]()
+    counters, found = dict[tuple[int, ...], Counter](), dict[_Entry, Outcome]()
     for entry in entries:
-        result, base = entry.result, entry.baseline
-        market = result.given_market
-        if (
-            key := id(market.lists)
-        ) not in counters:  # Markets that differ in seats or priorities share these.
+        result, market = entry.result, entry.result.given_market
+        district = market.district
+        # Markets that differ only in their seats or priorities share all of these.
+        parts = market.lists, district.home, district.trip, district.building, district.seat_shift
+        if (key := tuple(map(id, parts))) not in counters:
             groups = [Groups.of(market, name) for name in attributes if _has(market, name)]
             divisions = divide(market, groups or natural_groups(market), list(selectors.values()), not groups)
-            counters[key] = Counter(market, divisions, walks.get(market.district.trip_metric))
-        movers = None
-        if base:
-            other = base.result.given_market
-            pairing = Pairing(market, market if other.lists is market.lists else other)
-            movers = pairing.movers(entry.placed, base.placed, pairing.moves(entry.placed, base.placed))
-        count = counters[key].count(market.capacity, *entry.placed, result.to_dict(assignment=False), movers)
-        policy = policy_of(
-            market,
-            None if result.made_elsewhere else entry.design or result.model,
-            result.seed,
-            entry.background,
-        )
-        baseline = found[base] if base else None
-        actual = result.route in ("audit", "reassign")
-        news = round_news(result) if actual and result.first_round and not entry.aside else []
+            counters[key] = Counter(market, divisions, walks.get(district.trip_metric))
+        facts, actual = result.to_dict(assignment=False), result.route in ("audit", "reassign")
+        design = for_audit(result.model, market) if result.made_elsewhere else entry.design or result.model
         found[entry] = Outcome(
-            entry.name, policy, count, baseline, entry.cautions, entry.change, news, actual
+            entry.name,
+            policy_of(market, design, result.seed, entry.background, result.made_elsewhere),
+            counters[key].count(market.capacity, *entry.placed, facts, _movers(entry)),
+            baseline=found[entry.baseline] if entry.baseline else None,
+            cautions=entry.cautions,
+            change=entry.change,
+            news=round_news(result) if result.first_round and not entry.aside else [],
+            actual=actual,
         )
     return found
+
+
+def _movers(entry: _Entry) -> Movers | None:
+    if not (base := entry.baseline):
+        return None
+    market, other = entry.result.market, base.result.market
+    pairing = Pairing(market, market if other.lists is market.lists else other)
+    return pairing.movers(entry.placed, base.placed, pairing.moves(entry.placed, base.placed))
 
 
 def _has(market: Market, name: str) -> bool:

@@ -35,6 +35,8 @@ def range_below(figure: Figure, least: int = 0) -> str:
 class View(NamedTuple):
     outcome: Outcome
     disclosure: Disclosure
+    #: Whether there is room for its table of programmes.
+    by_programme: bool = True
 
     @property
     def now(self) -> Headcount:
@@ -63,7 +65,8 @@ class View(NamedTuple):
 
 
 def pairs(before: Floats, now: Floats, style: Style = count) -> list[str]:
-    return [pair(style(old), style(new)) for old, new in zip(before.tolist(), now.tolist(), strict=True)]
+    both = zip(before.tolist(), now.tolist(), strict=True)
+    return [style(new) if old == new else pair(style(old), style(new)) for old, new in both]
 
 
 def compared(before: Table, now: Table, key: str, labels: Sequence[str], style: Style = count) -> list[str]:

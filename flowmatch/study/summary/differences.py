@@ -45,7 +45,10 @@ class Pairing:
         index = {school: at for at, school in enumerate(self.schools)}
         self._own = np.append(np.arange(market.nowhere), len(index))
         self._other = np.append(_positions(baseline.schools, index), len(index))
-        partner = _positions(market.students, baseline.student_index)
+        same = market.students == baseline.students
+        partner = (
+            np.arange(len(market.students)) if same else _positions(market.students, baseline.student_index)
+        )
         #: The students who are in both markets, by position in the run's.
         self.students = np.flatnonzero(partner >= 0)
         self._partner = partner[self.students]

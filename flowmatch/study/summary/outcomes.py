@@ -142,7 +142,7 @@ def _recounted(run: Row, known: Container[str], schools: Sequence[Row], groups: 
     figures = {"second": ranks.get("2", 0), "third": ranks.get("3", 0), "stayed": 0}
     figures["lower"] = sum(count for rank, count in ranks.items() if int(rank) > 3)
     figures["children"] = round(sum(ranks.values()) + metrics["unassigned"] + metrics.get("stayed", 0))
-    figures["passed_over"] = run.get("counted_violations")
+    figures["passed_over"] = run.get("counted_violations") if _policy(run) else None
     for key, metric in (
         _METRICS | {"trip": trip, "violated": "violated_students", "claims": "empty_seat_claims"}
     ).items():
