@@ -2,20 +2,22 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from flowmatch.api.policy_audit import PolicyAudit, audit_notes, before_late_places, settled
 from flowmatch.arrays import Ints, rounded_up
-from flowmatch.errors import dotted
+from flowmatch.errors import InputError, dotted
 from flowmatch.market.district.district import NONE
 from flowmatch.market.district.standing import decline
 from flowmatch.market.market import Market
 from flowmatch.market.matching import Matching
 from flowmatch.model.constraints.district import twin_sets
 from flowmatch.model.constraints.seats import ExtraSeats
-from flowmatch.model.mechanism import seats_to_place, without_seats
+from flowmatch.model.mechanism import Mechanism, seats_to_place, without_seats
 from flowmatch.optimize.check import check_matching
+from flowmatch.optimize.solve import solve
 from flowmatch.optimize.validation import check_rules
 from flowmatch.results.result import Result
 from flowmatch.scenario.given_matching import GivenMatching
@@ -52,6 +54,7 @@ def audited(scenario: Scenario, matching: Matching) -> Result:
         market = market.with_seats(extra[key])
     audit = PolicyAudit(GivenMatching(market, matching.school, matching.beside))
     valid = audit.valid and all(rule["holds"] for rule in rules)
+    differing = _unlike_the_mechanism(scenario, matching)
     return Result(
         status="computed",
         market=market,
@@ -61,8 +64,28 @@ def audited(scenario: Scenario, matching: Matching) -> Result:
         route="audit",
         audit=audit,
         notes=tuple(audit_notes(matching, scenario.model, extra)),
-        details={"valid": valid, "problems": list(audit.problems), "constraints": rules} | extra,
+        details={"valid": valid, "problems": list(audit.problems), "constraints": rules} | differing | extra,
     )
+
+
+def _unlike_the_mechanism(scenario: Scenario, matching: Matching) -> dict[str, Any]:
+    """What the scenario's mechanism gives each student whom the matching places otherwise.
+
+    A later round is not the mechanism's own outcome, and seats that it would place take a search.
+    """
+    design, market = scenario.model, scenario.market
+    if not isinstance(design, Mechanism) or seats_to_place(design) or market.district.declined:
+        return {}
+    try:
+        own = solve(market, design, seed=scenario.seed)
+    except InputError:  # The matching can be judged by rules under which the mechanism cannot run.
+        return {}
+    if own.interrupted:
+        raise KeyboardInterrupt
+    assert own.audit
+    school, names = own.audit.matching.school, [*market.schools, None]
+    differing = np.flatnonzero(school != matching.school).tolist()
+    return {"differs_from_mechanism": {market.students[one]: names[school[one]] for one in differing}}
 
 
 def without_declined(scenario: Scenario, declined: Path | None, matching: Path, notes: list[str]) -> Scenario:

@@ -7,12 +7,13 @@ import numpy as np
 
 from flowmatch.market.audit import Audit
 from flowmatch.market.graphs import strong_components
-from flowmatch.mechanisms.da_shortcuts import is_strict
+from flowmatch.market.selectors import listing
+from flowmatch.mechanisms.da_shortcuts import is_strict, lottery_matters
 from flowmatch.model.constraints.stability import Budget, MaxPreferenceIndex, Stable
 from flowmatch.model.model import Model
 from flowmatch.model.problem import rules_in
 from flowmatch.model.setting_types import count_of
-from flowmatch.notes import Note, guarded, open_note
+from flowmatch.notes import Note, guarded, open_note, private
 from flowmatch.report.budgets import is_wide, on_two_counts
 from flowmatch.report.landmarks import contrast
 from flowmatch.report.rounds import BEFORE_MOVES, round_findings
@@ -59,7 +60,7 @@ def result_findings(result: Result) -> list[str]:
     lead = list(told.values())
     if price:
         lead = [price, told["unassigned"], told["first_choices"], *lead[len(_TOLD) :]]
-    verdict = _verdict(result) if result.route == "audit" else []
+    verdict = [*_verdict(result), *_against_mechanism(result)] if result.route == "audit" else []
     counts = on_two_counts(result) if any(isinstance(rule, Budget) for rule in rules) else []
     lead += [*left_out_sentence(result.market), *_stability(audit)]
     return [
@@ -230,6 +231,25 @@ def _verdict(result: Result) -> list[str]:
         return ["This matching breaks the scenario's rules:", *faults]
     obeys = f", and obeys the model's {counted(len(rules), 'rule')}" if rules else ""
     return [f"This matching is valid{obeys}."]
+
+
+def _against_mechanism(result: Result) -> list[str]:
+    """Whether the scenario reproduces a matching made elsewhere."""
+    if (differing := result.details.get("differs_from_mechanism")) is None:
+        return []
+    if not differing:
+        return ["The scenario's mechanism gives every student the same outcome."]
+    drawn = lottery_matters(result.market, result.model) and not getattr(
+        result.model.lottery, "numbers", None
+    )
+    return [
+        open_note(
+            f"The scenario's mechanism gives {counted(len(differing), 'student')} another outcome",
+            private(f": {listing(list(differing))}"),
+            ".",
+            " Its lottery is a new draw, which alone can cause that." * drawn,
+        )
+    ]
 
 
 def _item(rule: Mapping[str, Any], text: str, more: str | None = None) -> Note:

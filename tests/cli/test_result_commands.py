@@ -172,6 +172,24 @@ def test_audit_measures_a_matching_and_names_each_broken_rule(capsys, tmp_path):
     )
 
 
+def test_audit_says_whether_the_scenarios_mechanism_gives_the_same(capsys, town, tmp_path):
+    given = scenario_file(tmp_path, "student,school\nAnn Lee,Adams\nBo,Baker\nDee,Clark\n", "m.csv")
+    words = "audit", town, given, "--model"
+    by_da = {"Ann Lee": "Baker", "Bo": "Clark", "Cai": "Adams", "Dee": "Dewey"}
+    assert run(capsys, *words, "da", "--json")["differs_from_mechanism"] == by_da
+    assert run(capsys, *words, "boston", "--json")["differs_from_mechanism"] == {
+        "Ann Lee": None,
+        "Cai": "Adams",
+    }
+    assert "differs_from_mechanism" not in run(capsys, *words, "stable", "--json")
+    told = run(capsys, *words, "boston", "--out", tmp_path / "out")
+    assert "gives 2 students another outcome: " in told and "Ann Lee" in told
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "gives 2 students another outcome." in page and "Ann Lee" not in page
+    given.write_text("student,school\n" + "".join(f"{one},{school}\n" for one, school in by_da.items()))
+    assert "gives every student the same outcome" in run(capsys, *words, "da")
+
+
 def test_audit_allows_an_overfull_school_only_within_the_extra_seats(capsys, town, tmp_path):
     given = scenario_file(tmp_path, "student,school\nAnn Lee,Adams\nCai,Adams\n", "m.csv")
     assert "over capacity" in run(capsys, "audit", town, given, "--json")["problems"][0]
