@@ -8,6 +8,7 @@ import numpy as np
 
 from flowmatch.arrays import Floats, Ints
 from flowmatch.market.district.places import distances
+from flowmatch.market.district.standing import added_for_guarantees
 from flowmatch.market.market import Market
 from flowmatch.market.matching import Matching
 from flowmatch.outcomes.divisions import MOST_MIXED, Division, overlap
@@ -82,6 +83,8 @@ class Counter:
         buildings = {key: _sums(self._building, one, len(self._buildings)) for key, one in programmes.items()}
         if district.site is not None:
             buildings["site"] = district.site[self._first]
+        rows = {"building": self._building} | ({"grade": district.school_grade} if grades else {})
+        programmes |= {key: np.array(row, float) for key, row in rows.items()}  # Rows of those tables.
         steps, matching = (
             facts.get("violated_by_priority", {}),
             Matching(market, school.clip(max=market.nowhere)),
@@ -110,6 +113,7 @@ class Counter:
         columns = {
             "seats": np.where(at(facts.get("closed_schools", ())), 0, seats),
             "table_seats": capacity - market.capacity + market.table_capacity,
+            "guaranteed": added_for_guarantees(market),
             "enrolled": np.bincount(school, minlength=market.nowhere)[: market.nowhere],
             "wanted": self._wanted,
             "turned_away": np.bincount(asked[tier < cost[student]], minlength=market.nowhere),

@@ -92,7 +92,7 @@ def _policy(market: Market) -> Iterator[tuple[str, Any, str]]:
         words = f"a guarantee of the current school for {counted(holders, 'student')}, with {seats}"
         yield "current_school", words, words
     if names := [name for name in district.step_names if name not in (GUARANTEE, TABLE)]:
-        yield "priorities", names, f"priority by {', then '.join(names)}"
+        yield "priorities", names, f"priority by {', then '.join(names)}{' alone' * (len(names) == 1)}"
 
 
 def _rules(design: Design, market: Market) -> Iterator[tuple[str, Any, str]]:

@@ -127,6 +127,13 @@ def opening(changes):
     ("changes", "subject"),
     [
         ({"market.capacities": {"Alder": "+2"}}, "Adding 6 seats at Alder would"),
+        ({"market.capacities": {"Alder / K": "+2"}}, "Adding 2 seats in grade K at Alder would"),
+        (
+            {"market.capacities": {"Fir / K": "-2", "Fir / 1": "+1", "Fir / 2": "+1"}},
+            "Adding 2 seats in grades 1 and 2 at Fir and removing 2 seats in grade K at Fir would",
+        ),
+        ({"market.capacities": {"Fir": 0}}, "Keeping only the guaranteed seats at Fir would"),
+        ({"market.capacities": {"Fir": 0}, "market.current_school.except_at": ["Fir"]}, "Closing Fir and"),
         ({"market.priorities.2": None}, "Dropping the “walk zone” priority would"),
         (
             {"market.priorities.2.within": "2 km"},
@@ -221,6 +228,13 @@ def test_a_column_that_adds_up_to_another_cannot_give_its_small_counts_away(tmp_
     report = Report(flowmatch.write_report(flowmatch.solve(market), tmp_path / "r.html", by=["help", "meal"]))
     assert len(report.tables("Groups")) == 1
     assert "There are no figures by “meal”" in report.body
+
+
+def test_a_variant_is_not_named_after_a_method_that_the_baseline_has_too(tmp_path):
+    variants = {"today": {"model": "da"}, "sosm": {"model": "sosm"}, "ttc": {"model": "ttc"}}
+    scenario = flowmatch.load(scenario_file(tmp_path), overrides={"study": {"variants": variants}})
+    told = told_by(flowmatch.run_study(scenario, jobs=1))
+    assert "Deferred acceptance (sosm): " in told and "Top trading cycles: " in told
 
 
 def test_a_sweep_names_its_points_in_words(tmp_path):

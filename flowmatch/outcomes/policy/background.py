@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from flowmatch.market.district.standing import added_for_guarantees
 from flowmatch.market.market import Market
 from flowmatch.market.selectors import Selector, column_name, describe, listing, parse_selector
 from flowmatch.outcomes.divisions import name_of
@@ -57,8 +56,12 @@ class Background(NamedTuple):
 def _seat_changes(market: Market, as_read: Market) -> str:
     district = market.district
     names, building = district.buildings or market.schools, district.building_of(market.nowhere)
-    after, before = (np.bincount(building, one.table_capacity, len(names)) for one in (market, as_read))
-    return joined(list(seat_changes(names, after, before)))
+    buildings = [names[at] for at in building.tolist()]
+    grades = [""] * len(buildings)
+    if district.school_grade is not None:
+        grades = [district.grades[at] for at in district.school_grade.tolist()]
+    seats = market.table_capacity, as_read.table_capacity, added_for_guarantees(market)
+    return joined(list(seat_changes(buildings, grades, *seats)))
 
 
 def _first(rule: PriorityRule, market: Market) -> str:

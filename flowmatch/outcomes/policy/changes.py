@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowmatch.arrays import Bools
-from flowmatch.outcomes.headcount import Table
+from flowmatch.outcomes.headcount import Headcount
 from flowmatch.outcomes.outcome import Outcome
 from flowmatch.outcomes.policy.clause import NO_LOTTERY, Clause
 from flowmatch.words import counted, joined
 
 _MOST_NAMED = 3
+#: A grade with a longer name than K or 10, such as Year 7, needs no word before it.
+_LONGEST_CODE = 2
 #: A change of one of these also changes the lists, or the schools' orders, as the market holds them.
 _RESHAPING = ("guarantee", "withdrawn", "preplaced", "demand", "declined")
 
@@ -33,7 +35,7 @@ def changes(outcome: Outcome) -> list[Change]:
     differing = [key for key in new | old if _essence(new.get(key)) != _essence(old.get(key))]
     found = [] if {"demand", "withdrawn", "declined"} & set(differing) else list(_applicants(outcome))
     implied = set(_implied(differing, new, old, bool(found)))
-    found += _seats(outcome.count.buildings, outcome.baseline.count.buildings, "guarantee" in differing)
+    found += _seats(outcome.count, outcome.baseline.count, "guarantee" in differing)
     for key in (key for key in differing if key not in implied):
         clause = new.get(key) or old[key]
         words = clause.adopting if key in new else clause.dropping
@@ -102,30 +104,71 @@ def _applicants(outcome: Outcome) -> Iterator[Change]:
         yield Change(f"having {counted(abs(more), f'{kind} child', f'{kind} children')} apply")
 
 
-def _seats(new: Table, old: Table, guarantee_differs: bool) -> list[Change]:
+def _seats(new: Headcount, old: Headcount, guarantee_differs: bool) -> list[Change]:
     """By the seats that were given, before a model added any. Those of a guarantee have their own clause."""
-    key = "table_seats" if "table_seats" in new.columns and "table_seats" in old.columns else "seats"
-    if key not in new.columns or key not in old.columns or (key == "seats" and guarantee_differs):
+    sides = new.programmes, old.programmes
+    key = "table_seats" if all("table_seats" in side.columns for side in sides) else "seats"
+    if any(key not in side.columns for side in sides) or (key == "seats" and guarantee_differs):
         return []
-    names = list(dict.fromkeys([*new.labels, *old.labels]))
-    return [*map(Change, seat_changes(names, new.aligned(key, names), old.aligned(key, names)))]
+    where = _where(new) | _where(old)
+    after, before = (side.aligned(key, list(where)) for side in sides)
+    buildings, grades = ([one[at] for one in where.values()] for at in (0, 1))
+    guaranteed = np.nan_to_num(new.programmes.aligned("guaranteed", list(where)))
+    return [*map(Change, seat_changes(buildings, grades, after, before, guaranteed))]
 
 
-def seat_changes(schools: Sequence[str], after: NDArray[Any], before: NDArray[Any]) -> Iterator[str]:
-    """closing Pine; adding 30 seats at Fir."""
+def _where(count: Headcount) -> dict[str, tuple[str, str]]:
+    """Each programme's building, and its grade if there are grades."""
+    table = count.programmes
+
+    def of(key: str, names: Sequence[str], otherwise: Sequence[str]) -> Sequence[str]:
+        return [names[round(at)] for at in table[key]] if key in table.columns else otherwise
+
+    buildings = of("building", count.buildings.labels, table.labels)
+    grades = of("grade", count.grades.labels, [""] * len(buildings))
+    return dict(zip(table.labels, zip(buildings, grades, strict=True), strict=True))
+
+
+def seat_changes(
+    buildings: Sequence[str],
+    grades: Sequence[str],
+    after: NDArray[Any],
+    before: NDArray[Any],
+    guaranteed: NDArray[Any],
+) -> Iterator[str]:
+    """closing Pine; adding 30 seats in grade K at Fir. Each argument has an entry for each programme.
+
+    The `guaranteed` seats are added to those `after`, so a school that has any is not closed.
+    """
+    building = np.unique(buildings, return_inverse=True)[1]
+
+    def among(names: Sequence[str], which: Bools) -> list[str]:
+        return list(dict.fromkeys(names[at] for at in np.flatnonzero(which).tolist()))
 
     def named(which: Bools) -> str:
-        names = [schools[at] for at in np.flatnonzero(which).tolist()]
+        names = among(buildings, which)
         return joined(names) if len(names) <= _MOST_NAMED else f"{len(names):,} schools"
 
-    closed, opened = (after == 0) & (before > 0), (before == 0) & (after > 0)
-    for verb, which in (("closing", closed), ("opening", opened)):
+    def in_grades(which: Bools) -> str:
+        own, offered = among(grades, which), among(grades, np.isin(building, building[which]))
+        if len(own) == len(offered) or len(own) > _MOST_NAMED:
+            return ""
+        label = "grade " if len(own) == 1 else "grades "
+        return f" in {label * all(len(one) <= _LONGEST_CODE for one in own)}{joined(own)}"
+
+    has, had, keeps = (np.bincount(building, seats)[building] > 0 for seats in (after, before, guaranteed))
+    for doing, which in (
+        ("closing", had & ~has & ~keeps),
+        ("keeping only the guaranteed seats at", had & ~has & keeps),
+        ("opening", has & ~had),
+    ):
         if which.any():
-            yield f"{verb} {named(which)}"
-    change = np.where(closed | opened, 0, after - before)
+            yield f"{doing} {named(which)}"
+    change = np.where(has & had, after - before, 0)
     for verb, which in (("adding", change > 0), ("removing", change < 0)):
         if which.any():
-            yield f"{verb} {counted(round(abs(change[which].sum())), 'seat')} at {named(which)}"
+            seats = counted(round(abs(change[which].sum())), "seat")
+            yield f"{verb} {seats}{in_grades(which)} at {named(which)}"
 
 
 def premises(outcome: Outcome) -> str:

@@ -110,6 +110,10 @@ def _cautions(run: Row) -> list[str]:
     return told
 
 
+def _own_name(run: Row) -> str:
+    return (run["variant"] or "") if run["variant"] or run["sweep"] else run["name"]
+
+
 def _names(runs: Sequence[Row]) -> list[str]:
     """A variant's own name, and what tells it from the other points of its sweep. No setting is named."""
     policies = [{one.key: one for one in _policy(run)} for run in runs]
@@ -118,11 +122,16 @@ def _names(runs: Sequence[Row]) -> list[str]:
     for run, policy in zip(runs, policies, strict=True):
         for key in keys:
             values.setdefault((run["variant"], key), set()).add(policy[key].brief if key in policy else None)
+    variants: dict[str, set[str]] = {}  # A method's name would not tell apart those that share it.
+    for run, policy in zip(runs, policies, strict=True):
+        if "method" in policy:
+            variants.setdefault(short_name(policy["method"]), set()).add(_own_name(run))
     names = []
     for run, policy in zip(runs, policies, strict=True):
-        own = run["variant"] if run["variant"] or run["sweep"] else run["name"]
+        own = _own_name(run)
         if own in (*named_models(), "custom") and own == run["model"] and "method" in policy:
-            own = short_name(policy["method"])
+            method = short_name(policy["method"])
+            own = f"{method} ({own})" if len(variants[method]) > 1 else method
         varying = [one for key, one in policy.items() if one.brief and len(values[run["variant"], key]) > 1]
         point = ", ".join(short_name(one) if one.key == "method" else one.brief for one in varying)
         point = point * (len(point) <= _LONGEST_NAME)
