@@ -63,7 +63,8 @@ def test_no_letter_or_explanation_names_another_child(town, tmp_path, base, mode
                 assert set(re.findall(r"\bs[0-9]{2}\b", text)) == {student}
                 assert not re.search(r"priority [0-9]|None", text)
             assert not re.search(r"violat|model\.|market\.", letter)
-            assert (result.assignment.get(student) or "") in letter.split("\n\n")[1].replace("\n", " ")
+            listed = (result.assignment.get(student) or "").partition(" / ")[0]  # Oak, and not Oak / 2.
+            assert listed in letter.split("\n\n")[1].replace("\n", " ") and " / " not in letter
 
 
 def test_a_letter_gives_each_fact_in_plain_words():

@@ -75,7 +75,7 @@ class Letter(NamedTuple):
 def letter_of(found: Explanation) -> Letter:
     market, student = found.result.market, found.result.market.student_index.get(found.student)
     if student is None:
-        by_hand = f"Your child has a place at {found.school}."
+        by_hand = f"Your child has a place at {_school(found, found.school)}."
         opening = [
             "The district gave this place directly, outside the round. Your child is on no waiting list."
         ]
@@ -93,12 +93,20 @@ def letter_of(found: Explanation) -> Letter:
 def _headline(found: Explanation) -> str:
     if found.school is None:
         return "Your child has not been offered a place."
-    return f"Your child {'keeps their' if found.footing == 'stayed' else 'has a'} place at {found.school}."
+    has = "keeps their" if found.footing == "stayed" else "has a"
+    return f"Your child {has} place at {_school(found, found.school)}."
+
+
+def _school(found: Explanation, name: str | None) -> str | None:
+    """As the family listed it: Alder, and not the programme Alder / 2."""
+    market = found.result.market
+    listed_as = market.district.listed_as
+    return listed_as[market.school_index[name]] if name and listed_as else name
 
 
 def _opening(found: Explanation, tiers: int) -> Iterator[str]:
     if move := found.result.details.get("moved", {}).get(found.student):
-        earlier = f", and replaces the one at {move['from']}" if move["from"] else ""
+        earlier = f", and replaces the one at {_school(found, move['from'])}" if move["from"] else ""
         yield f"This is a new offer{earlier}."
     if found.footing == "placed_afterwards":
         yield "The round left your child without a place, so the district gave them one that was still free."
@@ -111,7 +119,7 @@ def _opening(found: Explanation, tiers: int) -> Iterator[str]:
     if found.guaranteed and found.guaranteed == found.school:
         yield "It is your child's current school, where their place is guaranteed."
     elif found.guaranteed and found.school:
-        yield f"It takes the place of their guaranteed one at {found.guaranteed}."
+        yield f"It takes the place of their guaranteed one at {_school(found, found.guaranteed)}."
     if found.joined_twin:
         yield "The place was given so that children of your family in the same grade stay together."
     if found.priority_name and (found.ticket is not None or found.priority_name != NO_PRIORITY):
@@ -121,7 +129,7 @@ def _opening(found: Explanation, tiers: int) -> Iterator[str]:
 
 
 def _choice(reason: Reason, found: Explanation) -> Choice:
-    title, why = f"{ordinal(reason.rank)} choice: {reason.school}", _why(reason, found.result)
+    title, why = f"{ordinal(reason.rank)} choice: {_school(found, reason.school)}", _why(reason, found.result)
     if reason.priority_name is None or not reason.capacity:
         return Choice(title, why, [])
     waiting = (

@@ -230,7 +230,7 @@ class _Writer:
                 sheet, at, 1, value, self._cell_format(_number_format(heading, [value]) or "0", valign="top")
             )
             if heading.meaning:
-                self._paragraph(sheet, at, heading.meaning, 2, lines, font_color=_MUTED)
+                self._paragraph(sheet, at, heading.meaning, 2, lines, font_color=_MUTED, **_side(None))
         return row + len(pairs)
 
     def terms(self) -> None:
