@@ -1,6 +1,6 @@
 # Rules that cannot all hold. The command names those that conflict and the least change, and exits with 3.
 #   flowmatch solve scenarios/rules/conflict.yaml
-extend: ../district/scenario.yaml
+extends: ../district/scenario.yaml
 name: Example district, with rules that conflict
 
 model:

@@ -1,7 +1,7 @@
 # Other ideas of a good matching: a low rank hurts more than in proportion, and some students count double.
 #   flowmatch solve scenarios/rules/costs.yaml
 #   flowmatch solve scenarios/rules/costs.yaml --set "model.minimize=[unassigned, worst_rank, first_choices]"
-extend: ../district/scenario.yaml
+extends: ../district/scenario.yaml
 name: Example district, with costs and weights
 
 model:

@@ -1,6 +1,6 @@
 # Twins stay together, and some priorities are untouchable while the rest may give way.
 #   flowmatch solve scenarios/rules/families.yaml
-extend: ../district/scenario.yaml
+extends: ../district/scenario.yaml
 name: Example district, with families
 
 model:

@@ -1,6 +1,6 @@
 # Guarantees to families. These rules keep the problem a flow, so any solver takes them, at any size.
 #   flowmatch solve scenarios/rules/limits.yaml --solver networkx
-extend: ../district/scenario.yaml
+extends: ../district/scenario.yaml
 name: Example district, with guarantees
 
 model:

@@ -1,7 +1,7 @@
 # Balance by income. Shares of enrolment go to the MIP; quotas in seats alone would stay a flow.
 #   flowmatch solve scenarios/rules/quotas.yaml
 #   flowmatch frontier scenarios/rules/quotas.yaml --budgets 10,30 --time-limit 20
-extend: ../district/scenario.yaml
+extends: ../district/scenario.yaml
 name: Example district, with quotas
 
 model:

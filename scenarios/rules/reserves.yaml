@@ -1,7 +1,7 @@
 # Soft reserves: a group comes first for some seats, and others take those that it leaves.
 #   flowmatch solve scenarios/rules/reserves.yaml
 #   flowmatch solve scenarios/rules/reserves.yaml --set model.precedence=open_first
-extend: ../district/scenario.yaml
+extends: ../district/scenario.yaml
 name: Example district, with reserves
 
 model:

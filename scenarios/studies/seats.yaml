@@ -1,6 +1,6 @@
 # How many seats would it take to do as well as a change of mechanism? Run it with
 #   flowmatch study scenarios/studies/seats.yaml
-extend: ../district/by-rules.yaml
+extends: ../district/by-rules.yaml
 name: Example district, seats against mechanisms
 
 study:

@@ -1,7 +1,7 @@
 # What could the example district do in place of deferred acceptance? Run it with
 #   flowmatch study scenarios/studies/what-if.yaml --out results/what-if
 # and open results/what-if/report.html. Add a variant and run it again: only the new one is solved.
-extend: ../district/by-rules.yaml   # its priorities leave ties, so the lottery matters
+extends: ../district/by-rules.yaml   # its priorities leave ties, so the lottery matters
 name: Example district, what if
 
 study:

@@ -1,4 +1,4 @@
-"""Every setting of the policy under every command and named model, as docs/policy-support.md tables them.
+"""Every setting of the policy under every command and named model, as the manual's page of support says.
 
 A pair is honoured if its matching and figures agree with the literal policy, and differ from those without
 the setting. Otherwise it must be refused, or set aside, by the setting's name.
@@ -20,7 +20,7 @@ from flowmatch.api.auditing import audited
 from flowmatch.market.lottery import Lottery
 from tests.small_district import CHOICES, Literal, Town, write_rows
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "policy-support.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "reference" / "policy-support.md"
 HERE = {"columns": ["X", "Y"], "unit": "km"}
 
 
@@ -366,12 +366,16 @@ def verdict(trial, without, column):
 
 @cache
 def documented():
-    """{setting: {command or model: verdict}}, from both of the page's tables."""
-    found, header = {}, []
+    """{setting: {command or model: verdict}}, from both of the page's tables and the lists above them."""
+    found, header, everywhere = {}, [], []
     for line in PAGE.read_text(encoding="utf-8").splitlines():
         first, *cells = [cell.strip() for cell in line.strip("|").split("|")]
-        if first == "Setting":
+        if line.startswith("All of them honour: "):
+            everywhere = line.partition(": ")[2].removesuffix(".").split("; ")
+        elif first == "Setting":
             header = [re.findall("`(.*?)`", cell) for cell in cells]
+            for row in everywhere:
+                found.setdefault(row, {}).update({name: "yes" for names in header for name in names})
         elif first in SETTINGS:
             pairs = zip(header, cells, strict=True)
             found.setdefault(first, {}).update({name: cell for names, cell in pairs for name in names})

@@ -1,4 +1,4 @@
-"""Each shortcut of docs/proofs.md at the edge of its condition, where it would give a wrong answer."""
+"""Each shortcut of docs/developers/proofs.md at the edge of its condition, where it would be wrong."""
 
 from dataclasses import replace
 

@@ -14,7 +14,7 @@ from flowmatch.scenario.models import bundled, named_models
 from flowmatch.solvers.settings import SolverSettings
 from flowmatch.tables.settings import Columns, RankingFile
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
+DOCS = Path(__file__).resolve().parents[2] / "docs" / "reference"
 
 
 def rows(text):
@@ -23,20 +23,20 @@ def rows(text):
 
 
 @pytest.mark.parametrize(
-    ("heading", "specs", "more"),
+    ("page", "heading", "specs", "more"),
     [
-        ("Top level", [schema.ScenarioSettings], []),
-        ("`market`", [schema.MarketSettings], []),
-        ("A table's settings", [RankingFile], []),
-        ("`columns`", [Columns], []),
-        ("Priorities from rules", [schema.PriorityRule], []),
-        ("`model`", [Model, Mechanism], ["extends"]),
-        ("`solver`", [SolverSettings], []),
+        ("scenarios", "Top level", [schema.ScenarioSettings], []),
+        ("scenarios", "`market`", [schema.MarketSettings], []),
+        ("tables", "Settings", [RankingFile], []),
+        ("tables", "`columns`", [Columns], []),
+        ("policy", "Priorities", [schema.PriorityRule], []),
+        ("scenarios", "`model`", [Model, Mechanism], ["extends"]),
+        ("solvers", "Settings", [SolverSettings], []),
     ],
 )
-def test_the_reference_has_each_key_and_its_default(heading, specs, more):
-    page = (DOCS / "scenarios.md").read_text(encoding="utf-8")
-    documented = rows(page.partition(f"# {heading}\n")[2].partition("\n##")[0])
+def test_the_reference_has_each_key_and_its_default(page, heading, specs, more):
+    text = (DOCS / f"{page}.md").read_text(encoding="utf-8")
+    documented = rows(text.partition(f"# {heading}\n")[2].partition("\n##")[0])
     fields = {name: field for spec in specs for name, field in spec.model_fields.items()}
     assert set(documented) == {*fields, *more}
     for name, field in fields.items():
