@@ -167,6 +167,12 @@ def test_a_method_that_can_be_gamed_is_warned_of(tmp_path, model, gamed):
     assert ("can be gamed" in told_by(flowmatch.run_study(scenario, jobs=1))) == gamed
 
 
+def test_even_deferred_acceptance_is_not_called_safe_for_a_short_form(tmp_path):
+    result = flowmatch.solve(scenario_file(tmp_path), model="da")
+    policy = plain(Report(flowmatch.write_report(result, tmp_path / "r.html")).section("The policy"))
+    assert "out of their true order" in policy and "too few lines" in policy
+
+
 def test_weights_are_a_part_of_the_policy(tmp_path):
     model = {"minimize": "cost", "costs": [0, 1, 5], "weights": [{"students": {"poor": "yes"}, "weight": 3}]}
     result = flowmatch.solve(scenario_file(tmp_path), model=model)

@@ -136,7 +136,10 @@ def _honesty(market: Market, design: Design) -> Clause:
         how = "only the top of a list counts, so a family may gain by leaving out a popular school"
     if how:
         return Clause(GAMED, "Honest lists", f"The method can be gamed: {how}.", "")
-    text = "A child cannot get a better school by listing schools out of their true order."
+    text = (
+        "A child cannot get a better school by listing schools out of their true order. But if the form has "
+        "too few lines for all the schools that a family would accept, it may pay to leave out a long shot."
+    )
     if market.district.sibling_order or dict(design).get("twins"):
-        text += " A family with several children applying could still gain by planning their lists together."
+        text += " A family with several children applying could also gain by planning their lists together."
     return Clause(SAFE, "Honest lists", text, "")

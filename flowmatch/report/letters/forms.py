@@ -7,6 +7,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from flowmatch.report.letters.content import Choice, Letter, Row
+from flowmatch.report.templates import load_template
 from flowmatch.words import printable
 
 if TYPE_CHECKING:
@@ -82,14 +83,6 @@ def _height(letter: Letter, size: float) -> float:
 
 @cache
 def _template() -> "Template":
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    environment = Environment(
-        loader=PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: printable(value) if isinstance(value, str) else value,
+    return load_template(
+        "letters", "letter.html", lambda one: printable(one) if isinstance(one, str) else one
     )
-    return environment.get_template("letter.html")

@@ -7,6 +7,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flowmatch.charts.chart import Chart
+from flowmatch.report.templates import load_template
 from flowmatch.version import __version__
 from flowmatch.words import Grid, shown
 
@@ -125,14 +126,4 @@ def _rows(cells: Sequence[Sequence[str]]) -> str:
 
 @cache
 def _template() -> "Template":
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    environment = Environment(
-        loader=PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"rows": _rows, "shown": shown, "kind": lambda block: type(block).__name__}
-    return environment.get_template("report.html")
+    return load_template("page", "report.html", rows=_rows, shown=shown, kind=lambda one: type(one).__name__)
