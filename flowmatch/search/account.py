@@ -69,7 +69,8 @@ class Account:
         for at, (bound, toll) in roots.items():
             charged = max(bound + toll * at, self.tolled[at].bound if at in self.tolled else 0)
             is_near = chord - (bound - toll * (budget - at)) <= _AWAY * gap
-            if is_near and self.least_with(toll) - toll * budget - self.lower[budget] >= _WORTH * gap:
+            to_gain = self.least_with(toll) - toll * budget - self.lower[budget]
+            if is_near and to_gain >= max(_WORTH * gap, 1):
                 bounds[at] = charged - toll * budget
         return max(bounds, key=bounds.__getitem__, default=None)
 

@@ -168,11 +168,15 @@ class Search:
                 self.exhausted = True
                 return
             self.rounds += 1
-            tasks: list[Task] = []
+            # Several shares may be served by one tree. A round gives it one task, so that runs repeat.
+            by_tree: dict[object, Task] = {}
             for (part, which, budget), care in proofs.items():
                 ledger = self.ledgers[part]
                 account = None if budget is None else ledger.accounts[which]
-                tasks.append(proof(Prove(ledger, budget, effort * care, alone, account, shortcuts)))
+                task = proof(Prove(ledger, budget, effort * care, alone, account, shortcuts))
+                tree = type(task), part, which, task.budget
+                by_tree[tree] = max(by_tree.get(tree, task), task, key=lambda one: one.effort)
+            tasks = list(by_tree.values())
             for position, ((part, budget), care) in enumerate(tries.items()):
                 seed = self.seed, self.rounds, position
                 tasks.append(Improve(self.ledgers[part], budget, effort * care, alone, seed))

@@ -192,20 +192,8 @@ class Improve(Task):
         toll, local = hint.toll if hint else account.slope, account.local_slope(budget)
         if local and not fresh and rng.random() < _LOCAL_TOLL:
             toll = float(np.clip(local, toll / 8, toll * 8))
-        toll = max(toll, 0.2 * fine)
-        toll *= factor * _between(rng, 0.85, 1.35)
-        hot = max(toll * _between(rng, 0.05, 0.4), 0.15 * fine * factor)
-        cold = max(0.1 * fine * factor, hot / 15)
-        # A wide gap shows that the frontier is far from convex here, so that no toll finds its matchings.
-        # A run then either keeps within the budget throughout, or is hot enough to cross to other cutoffs.
-        gap, schools = account.upper[budget] - account.lower[budget], len(ledger.piece.part.seats)
-        is_wide = gap > max(_WIDE_GAP * account.upper[budget], 2 * unit * schools) and not fresh
-        is_lost, is_first = account.upper[budget] == account.beyond_all, self.effort == 1
-        wall = not is_first and (is_lost or (is_wide and rng.random() < _WALLS))
-        if wall or (is_wide and not is_first):
-            toll *= 1 if wall else _MELT_TOLL
-            hot = max(hot, toll * (_between(rng, 0.15, 0.8) if wall else _between(rng, 0.6, 1.1)))
-            cold = max(cold, hot / 8)
+        toll = max(toll, 0.2 * fine) * _between(rng, 0.85, 1.35)
+        toll, hot, cold, wall = self._manner(rng, budget, toll, fresh)
         near = 0 if self.alone else int(rng.integers(0, 2 + min(_ROWS, math.isqrt(budget))))
         first, anchors = max(0, budget - _ROWS), ledger.around(budget)
         # A run that ended just past the budget is a better start than a matching far within it.
@@ -217,14 +205,34 @@ class Improve(Task):
             pairs=ledger.pairs,
             start=Anchor(budget, *hint[:2]) if hint and (fresh or rng.random() < _FROM_HINT) else nearest,
             anchors=anchors,
-            toll=toll,
-            heat=(hot, min(hot / 2, cold)),
+            toll=toll * factor,
+            heat=(hot * factor, min(hot / 2, cold) * factor),
             seed=int(rng.integers(2**62)),
             target=(budget, near),
             first=first,
             is_wall=wall,
             to_beat=ledger.best[first : budget + 1 + (4 if self.alone else _ROWS)].copy(),
         )
+
+    def _manner(
+        self, rng: "Random", budget: int, toll: float, fresh: bool
+    ) -> tuple[float, float, float, bool]:
+        """A run's toll, its first and last temperature, and whether it keeps within the budget throughout.
+
+        A wide gap shows that the frontier is far from convex here, so that no toll finds its matchings.
+        A run then either keeps within the budget, or is hot enough to cross to quite other cutoffs.
+        """
+        account, schools = self.ledger.accounts[-1], len(self.ledger.piece.part.seats)
+        (unit, fine), best = account.scale, account.upper[budget]
+        is_wide = not fresh and best - account.lower[budget] > max(_WIDE_GAP * best, 2 * unit * schools)
+        is_lost = best == account.beyond_all
+        if self.effort == 1 or not (is_wide or is_lost):  # The first round has no gap to go by.
+            hot = max(toll * _between(rng, 0.05, 0.4), 0.15 * fine)
+            return toll, hot, max(0.1 * fine, hot / 15), False
+        wall = is_lost or rng.random() < _WALLS
+        toll *= 1 if wall else _MELT_TOLL
+        hot = max(toll * (_between(rng, 0.2, 0.8) if wall else _between(rng, 0.6, 1.1)), 0.15 * fine)
+        return toll, hot, max(0.1 * fine, hot / 8), wall
 
     def _floor_plan(self, rng: "Random") -> Plan:
         """The cost is how far a matching is from those of least value, and a violation weighs far less."""

@@ -6,12 +6,13 @@ from functools import cache
 import numpy as np
 import pytest
 
-from flowmatch import load
+from flowmatch import Market, load
 from flowmatch.market.generate import generate
 from flowmatch.model.model import Model
 from flowmatch.optimize.frontier import frontier
 from flowmatch.optimize.solve import solve
 from flowmatch.search import knapsack, tasks
+from flowmatch.search.ledger import Ledger
 from flowmatch.solvers.settings import SolverSettings
 from tests.oracle import Small, crowded
 
@@ -176,6 +177,30 @@ def test_a_limit_on_work_repeats_exactly_on_any_number_of_threads():
     ]
     assert runs[0].to_dict() == runs[1].to_dict()
     assert runs[0].points[1].objective < runs[0].points[0].objective
+
+
+def test_bounds_with_a_toll_hold_at_every_budget_and_repeat_on_any_number_of_threads(monkeypatch):
+    rng, schools, lists, orders = np.random.default_rng(1), {}, {}, {}
+    for part in "ab":
+        names, students = [f"{part}{at}" for at in range(5)], [f"{part}-{at}" for at in range(70)]
+        schools |= dict.fromkeys(names, 13)
+        odds = np.arange(5, 0, -1) / 15
+        lists |= {one: rng.choice(names, 4, replace=False, p=odds).tolist() for one in students}
+        orders |= {name: rng.permutation(students).tolist() for name in names}
+    market, budgets = Market(schools, lists, orders), list(range(1, 24, 2))
+    monkeypatch.setattr(tasks, "_LEAST_WORK", 50_000)
+    exact = frontier(market, Model(), native(), budgets=budgets).points
+    assert all(point.status == "optimal" for point in exact)
+
+    planted, plant = [], Ledger.plant_tolled
+    monkeypatch.setattr(Ledger, "plant_tolled", lambda *given: planted.append(given) or plant(*given))
+    monkeypatch.setattr(tasks, "SMALL", 0)
+    runs = [
+        frontier(market, Model(), SolverSettings(name="native", iterations=4, threads=count), budgets=budgets)
+        for count in (1, 3)
+    ]
+    assert planted and runs[0].to_dict() == runs[1].to_dict()
+    assert all(one.bound <= least.objective for one, least in zip(runs[0].points, exact, strict=True))
 
 
 def test_in_blocks_a_bound_stays_a_bound_and_a_sharing_stays_within_the_budget(monkeypatch):
