@@ -139,6 +139,13 @@ def test_a_frontier_gives_each_points_students(capsys, tmp_path):
     assert [one["Budget 1: choice"] for one in students] == [1, 1, "No place", 1]
 
 
+def test_a_studys_summary_opens_with_children_and_not_the_index(capsys, tmp_path):
+    study = "model: da\nstudy: {variants: {today: {}, smaller: {market.capacities: {Baker: 0}}}}\n"
+    run(capsys, "study", scenario_file(tmp_path, TOWN + study), "--jobs", 1, "--out", tmp_path / "out")
+    first = sheets(tmp_path / "out" / "workbook.xlsx")["Summary"][4][0]
+    assert first.startswith("smaller: Closing Baker would leave 1 child without a place, up from 0.")
+
+
 def test_a_second_round_says_who_left_and_who_moved(capsys, tmp_path):
     left = scenario_file(tmp_path, "student\nCai\n", "left.csv")
     out = tmp_path / "out"

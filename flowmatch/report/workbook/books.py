@@ -146,7 +146,8 @@ def _of_runs(runs: Runs, record: Data) -> Book:
     changes = [(name, str(changes_in_words(one, None))) for name, one in variants.items()]
     policy = [("Market", method.size_of(**runs.market)), *map(tuple, runs.record.get("policy", ()))]
     blocks = leading, Facts("What each run changes", changes), Facts("Policy", policy)
-    return Book(_OF_RUNS[runs.kind], record, [*runs.findings(), *runs.all_notes()], blocks, sheets)
+    findings = [*map(" ".join, runs.lead()), *runs.findings(), *runs.all_notes()]
+    return Book(_OF_RUNS[runs.kind], record, findings, blocks, sheets)
 
 
 def path_book(data: Data, ends: Sequence[Result], record: Data) -> Book:
