@@ -239,15 +239,14 @@ def _against_mechanism(result: Result) -> list[str]:
         return []
     if not differing:
         return ["The scenario's mechanism gives every student the same outcome."]
-    drawn = lottery_matters(result.market, result.model) and not getattr(
-        result.model.lottery, "numbers", None
-    )
+    model = result.model
+    drawn = lottery_matters(result.market, model) and not getattr(model.lottery, "numbers", None)
     return [
         open_note(
             f"The scenario's mechanism gives {counted(len(differing), 'student')} another outcome",
             private(f": {listing(list(differing))}"),
             ".",
-            " Its lottery is a new draw, which alone can cause that." * drawn,
+            " It drew a lottery of its own, which is enough to cause differences." * drawn,
         )
     ]
 
