@@ -9,13 +9,14 @@ from flowmatch.outcomes.disclosure import Disclosure
 from flowmatch.outcomes.divisions import OTHERS
 from flowmatch.outcomes.headcount import Figure, GroupTable
 from flowmatch.outcomes.outcome import Outcome
-from flowmatch.outcomes.policy.changes import changes, premises
+from flowmatch.outcomes.policy.changes import changes, is_redrawn, premises
 from flowmatch.words import joined
 
 _MOST_TOLD, _MOST_CHANGES, _LONGEST_SUBJECT = 4, 3, 150
 #: A rise in segregation, or in the share of a group that has no place, is told unasked from so many points.
 _MARKED = 2
 _SCALE = "0 is the same mix in every school and 100 is no mixing"
+_LUCK = "The two sides drew different lottery tickets, so some or all of the difference is luck."
 
 
 def lead(outcome: Outcome, shown: Disclosure) -> list[str]:
@@ -98,6 +99,7 @@ class _Lead:
         if now["moved"].value == 0 and now["children"].value == before["children"].value:
             yield from [f"{subject} {self._verb('change')} no child's school.", *listed, self._totals()]
             return
+        listed += [_LUCK] * is_redrawn(self._outcome)
         without, earlier = now["no_place"], before["no_place"]
         if group:
             yield from [f"{subject} {self._verb('leave')} {group}.", *listed]

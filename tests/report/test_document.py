@@ -167,6 +167,11 @@ def test_a_method_that_can_be_gamed_is_warned_of(tmp_path, model, gamed):
     assert ("can be gamed" in told_by(flowmatch.run_study(scenario, jobs=1))) == gamed
 
 
+def test_one_lottery_against_another_is_called_luck():
+    assert "is luck" in opening({"seed": 5}) and "is luck" in opening({"model.lottery": "single"})
+    assert "is luck" not in opening({"market.priorities.2": None})
+
+
 def test_even_deferred_acceptance_is_not_called_safe_for_a_short_form(tmp_path):
     result = flowmatch.solve(scenario_file(tmp_path), model="da")
     policy = plain(Report(flowmatch.write_report(result, tmp_path / "r.html")).section("The policy"))

@@ -17,6 +17,7 @@ _MOST_NAMED = 3
 _LONGEST_CODE = 2
 #: A change of one of these also changes the lists, or the schools' orders, as the market holds them.
 _RESHAPING = ("guarantee", "withdrawn", "preplaced", "demand", "declined")
+_TICKETS = ("lottery", "family", "weights", "seed")
 
 
 class Change(NamedTuple):
@@ -43,6 +44,13 @@ def changes(outcome: Outcome) -> list[Change]:
             words = _replacing(clause, old[key])
         found += [Change(words, clause.about)] * bool(words)
     return found
+
+
+def is_redrawn(outcome: Outcome) -> bool:
+    """Whether it and its baseline are one lottery each, with different tickets."""
+    sides = [outcome, outcome.baseline or outcome]
+    new, old = ([_essence(one) for one in side.policy if one.key in _TICKETS] for side in sides)
+    return new != old and all(side.has_lottery and not side.count.varies for side in sides)
 
 
 def _essence(clause: Clause | None) -> tuple[str, int] | None:
