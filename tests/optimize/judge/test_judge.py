@@ -152,13 +152,13 @@ def test_a_districts_rules(seeds):
     assert assert_sound("flow", seeds)["flow"]
 
 
-@pytest.mark.parametrize("seeds", batches(80, 1200), ids=str)
+@pytest.mark.parametrize("seeds", batches(60, 1200), ids=str)
 def test_rules_with_limits_on_violations(seeds):
     tally = assert_sound("mixed", seeds)
     assert tally["search"] and tally["mip"]
 
 
-@pytest.mark.parametrize("seeds", batches(40, 2000), ids=str)
+@pytest.mark.parametrize("seeds", batches(20, 2000), ids=str)
 def test_the_search_under_rules(seeds):
     """Half of these runs have no annealer, and so finish fewer proofs in their few rounds."""
     assert assert_sound("ruled", seeds, claimed=0.5)["search"] >= len(seeds) / 2
