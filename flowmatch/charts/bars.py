@@ -9,10 +9,9 @@ from flowmatch.charts.style import (
     BLUE,
     BLUES,
     INK,
-    PADDING,
     PAPER,
+    ROOM,
     TEXT,
-    WIDTH,
     Spec,
     amount,
     as_given,
@@ -26,7 +25,6 @@ from flowmatch.charts.style import (
 )
 from flowmatch.words import percent, printable, shown
 
-_ROOM = WIDTH - 2 * PADDING - 4
 _GAP = 24  # Between two panels.
 
 
@@ -42,7 +40,7 @@ def stacked_bars(
     """A bar for each row, with a part for each {name: colour} of `key`. With `shares`, all bars are 100%."""
     names = [short(name) for name, _ in rows]
     margin = _margin(names)
-    width, longest = _ROOM - margin["minExtent"], max((sum(values) for _, values in rows), default=0)
+    width, longest = ROOM - margin["minExtent"], max((sum(values) for _, values in rows), default=0)
     used = [part for at, part in enumerate(key) if any(values[at] for _, values in rows)]
     parts, figures = [], []
     for row, (name, values) in enumerate(rows):
@@ -78,7 +76,7 @@ def columns(label: str, x_label: str, bars: Sequence[tuple[str, float, str]]) ->
         for at, (_, value, colour) in enumerate(bars)
     ]
     tips = [{"tip": printable(f"{name}: {shown(value)}")} for name, value, _ in bars]
-    highest, width = max((value for _, value, _ in bars), default=0) or 1, _ROOM - 58
+    highest, width = max((value for _, value, _ in bars), default=0) or 1, ROOM - 58
     axis = {"title": None, "tickCount": max(min(4, int(highest)), 1), "format": ",~f"}
     y = amount("y", 0, 1.12 * highest, axis | {"minExtent": 58, "maxExtent": 58})
     names, slot = [short(name, 20) for name, *_ in bars], width / max(len(bars), 1)
@@ -116,7 +114,7 @@ def side_by_side(
     """A panel for each measure, with a bar for each name. The `chosen` one has a colour of its own."""
     labels = [short(name) for name in names]
     margin, across = _margin(labels), min(len(measures), 2) or 1
-    width = (_ROOM - margin["minExtent"] - _GAP * (across - 1)) // across
+    width = (ROOM - margin["minExtent"] - _GAP * (across - 1)) // across
     panels = []
     for at, measure in enumerate(measures):
         y = named("row", "rows", len(names), **(margin if at % across == 0 else {"labels": False}))

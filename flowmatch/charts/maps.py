@@ -15,10 +15,9 @@ from flowmatch.charts.style import (
     INK,
     MUTED,
     ORANGE,
-    PADDING,
     PAPER,
+    ROOM,
     TEXT,
-    WIDTH,
     Spec,
     amount,
     as_given,
@@ -29,7 +28,6 @@ from flowmatch.charts.style import (
 )
 from flowmatch.words import counted, printable, shown, signed
 
-_PLOT = WIDTH - 2 * PADDING - 4
 _TALLEST, _LOWEST, _EDGE = 500, 160, 44
 _MOST_NAMES = 60
 
@@ -86,14 +84,14 @@ def _map(description: str, title: str, symbols: Sequence[_Symbol], key: dict[str
     pixels, height, per_km = _laid_out([symbol.site for symbol in symbols])
     key = {kind: look for kind, look in key.items() if any(symbol.kind == kind for symbol in symbols)}
     largest = max((symbol.size for symbol in symbols), default=0) or 1
-    most_area = min(max(0.08 * _PLOT * height / max(len(symbols), 1), 90), 900)
+    most_area = min(max(0.08 * ROOM * height / max(len(symbols), 1), 90), 900)
     rows: list[Spec] = [
         {"x": x, "y": y, "kind": list(key).index(one.kind), "tip": printable(one.tip)}
         | {"area": max(most_area * one.size / largest, 16)}
         for one, (x, y) in zip(symbols, pixels, strict=True)
     ]
-    x, y = amount("x", 0, _PLOT), amount("y", height, 0)
-    room = Labels(_PLOT, height - 24, 11)
+    x, y = amount("x", 0, ROOM), amount("y", height, 0)
+    room = Labels(ROOM, height - 24, 11)
     radii = [math.sqrt(row["area"]) / 2 for row in rows]
     for point, radius in zip(pixels, radii, strict=True):
         room.keep_clear([point], radius)
@@ -113,7 +111,7 @@ def _map(description: str, title: str, symbols: Sequence[_Symbol], key: dict[str
         room.layer(names, x=x, y=y),
         *(_scale(per_km, height, x, y) if per_km else []),
     ]
-    view = {"width": _PLOT, "height": height, "view": {"stroke": GRID}}
+    view = {"width": ROOM, "height": height, "view": {"stroke": GRID}}
     return Chart(description, {"params": parameters(kinds=list(key)), **view, "layer": layers})
 
 
@@ -121,12 +119,12 @@ def _laid_out(sites: Sequence[Site]) -> tuple[list[tuple[float, float]], int, fl
     """Each site in pixels, the map's height, and the pixels to a km: alike both ways, or 0 for one spot."""
     east, north = [site.east for site in sites] or [0], [site.north for site in sites] or [0]
     wide, tall = max(east) - min(east), max(north) - min(north)
-    fits = ((room - 2 * _EDGE) / km for room, km in ((_PLOT, wide), (_TALLEST, tall)) if km > 1e-6)
+    fits = ((room - 2 * _EDGE) / km for room, km in ((ROOM, wide), (_TALLEST, tall)) if km > 1e-6)
     per_km = min(fits, default=0)
     height = max(round(tall * per_km) + 2 * _EDGE, _LOWEST)
     middle = min(east) + wide / 2, min(north) + tall / 2
     pixels = [
-        (_PLOT / 2 + (site.east - middle[0]) * per_km, height / 2 - (site.north - middle[1]) * per_km)
+        (ROOM / 2 + (site.east - middle[0]) * per_km, height / 2 - (site.north - middle[1]) * per_km)
         for site in sites
     ]
     return pixels, height, per_km
@@ -138,7 +136,7 @@ def _scale(per_km: float, height: int, x: Spec, y: Spec) -> list[Spec]:
     km = max(power * factor for factor in (1, 2, 5) if factor == 1 or power * factor * per_km <= 140)
     bar = {"x": 12, "end": 12 + km * per_km, "y": height - 12}
     length = f"{shown(km)} km" if km >= 1 else f"{1000 * km:g} m"
-    texts = [bar | {"x": bar["end"] + 6, "text": length}, bar | {"x": _PLOT - 56, "text": "North ↑"}]
+    texts = [bar | {"x": bar["end"] + 6, "text": length}, bar | {"x": ROOM - 56, "text": "North ↑"}]
     return [
         layer([bar], {"type": "rule", "color": INK, "strokeWidth": 2}, x=x, x2={"field": "end"}, y=y),
         layer(texts, {"type": "text", "align": "left", "color": MUTED}, x=x, y=y, text=TEXT),

@@ -10,6 +10,7 @@ Spec = dict[str, Any]
 #: Every picture is this wide, in CSS pixels, so that all have the same size of type on a page.
 WIDTH = 760
 PADDING = 6
+ROOM = WIDTH - 2 * PADDING - 4  # What a plot and its axes may take of that.
 INK, MUTED, GRID, PAPER = "#1c2733", "#5b6876", "#e3e7ec", "#ffffff"
 # Blue against orange stays distinct for colour-blind readers, and the blues stay distinct in grey.
 BLUE, BAND, ORANGE, GREY = "#1f5c99", "#c9dcf0", "#c8571b", "#c5ccd4"

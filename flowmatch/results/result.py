@@ -187,7 +187,7 @@ class Result:
             "withdrawn": list(district.withdrawn),
             "preplaced": self.market.preplaced,
             "declined": list(district.declined),
-            "students_copied": 0 if district.copied is None else int(district.copied.sum()),
+            "students_copied": district.copy_count,
             "students_removed": len(district.removed),
             "violated_by_priority": self.audit.violated_by_priority if self.audit else {},
         }

@@ -87,7 +87,7 @@ def _lines(market: Market) -> Iterator[tuple[str, str]]:
 def demand_in_words(market: Market) -> str:
     """What `market.demand` has done; empty if nothing."""
     district = market.district
-    copies = 0 if district.copied is None else int(district.copied.sum())
+    copies = district.copy_count
     added = [f"{counted(copies, 'student is a copy', 'students are copies')} of others"] * bool(copies)
     removed = [f"{counted(len(district.removed), 'student is', 'students are')} taken out"] * bool(
         district.removed

@@ -64,15 +64,6 @@ class Highs:
     def confine(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
-    def add_column(self, cost: float) -> None:
-        self._highs.addCol(cost, 0, math.inf, 0, np.zeros(0, np.int32), np.zeros(0))
-
-    def add_row(self, columns: Ints, values: Floats, upper: float) -> None:
-        self._highs.addRow(-math.inf, upper, len(columns), columns.astype(np.int32), values)
-
-    def delete_rows(self, rows: Ints) -> None:
-        self._highs.deleteRows(len(rows), rows.astype(np.int32))
-
     def start_from(self, relaxation: Relaxation | None) -> None:
         """Has the next run start at that optimum's basis, or afresh."""
         if relaxation is None:

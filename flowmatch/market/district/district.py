@@ -82,6 +82,11 @@ class District:
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     @property
+    def copy_count(self) -> int:
+        """The number of students that `demand` made."""
+        return 0 if self.copied is None else int(self.copied.sum())
+
+    @property
     def by_student(self) -> dict[str, Any]:
         """Those of the arrays that have a row for each student."""
         return {name: value for name, value in self.arrays.items() if name in _BY_STUDENT}

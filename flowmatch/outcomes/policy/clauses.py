@@ -83,7 +83,7 @@ def _taking_part(market: Market, background: Background) -> Iterator[Clause]:
         text = "A child may be given a school that they did not list, which counts as better than no place."
         placing = "placing children at schools that they did not list"
         yield Clause("unlisted", "Unlisted schools", text, placing, f"no longer {placing}")
-    copies = 0 if district.copied is None else int(district.copied.sum())
+    copies = district.copy_count
     if copies or district.removed:
         amounts = ((copies, "more"), (len(district.removed), "fewer"))
         brief = joined(

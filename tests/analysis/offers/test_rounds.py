@@ -139,16 +139,8 @@ def test_twins_stay_together_and_their_added_seats_are_not_given_again(seeds, pa
     assert added
 
 
-def test_a_twins_added_seat_lapses_when_anyone_leaves():
-    rows = {"a": {"F": "f", "T": 1}, "x": {"F": "", "T": 2}, "w": {"F": "", "T": 3}, "b": {"F": "f", "T": 4}}
-    market = {
-        "schools": {"S": 2},
-        "students": rows,
-        "preferences": {one: ["S"] for one in rows},
-        "family": "F",
-    }
-    model = {"mechanism": "da", "lottery": {"numbers": "T"}, "twins": "together"}
-    first = flowmatch.solve(flowmatch.load({"market": market, "model": model}))
+def test_a_twins_added_seat_lapses_when_anyone_leaves(twin_joined):
+    first = twin_joined
     assert first.details["extra_seats"] == {"S": 1}
     second = flowmatch.reassign(first, ["x"])
     assert (second.assignment, second.details["extra_seats"]) == ({"a": "S", "w": None, "b": "S"}, {})

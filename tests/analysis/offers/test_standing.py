@@ -120,16 +120,8 @@ def test_under_da_neither_a_twin_nor_a_limit_is_called_a_violation(seeds):
                 }, seed
 
 
-def test_a_twin_who_joined_is_not_the_last_admitted_even_once_the_other_has_left():
-    rows = {"a": {"F": "f", "T": 1}, "x": {"F": "", "T": 2}, "w": {"F": "", "T": 3}, "b": {"F": "f", "T": 4}}
-    market = {
-        "schools": {"S": 2},
-        "students": rows,
-        "preferences": {one: ["S"] for one in rows},
-        "family": "F",
-    }
-    model = {"mechanism": "da", "lottery": {"numbers": "T"}, "twins": "together"}
-    first = flowmatch.solve(flowmatch.load({"market": market, "model": model}))
+def test_a_twin_who_joined_is_not_the_last_admitted_even_once_the_other_has_left(twin_joined):
+    first = twin_joined
     for result in first, flowmatch.reassign(first, ["a"]):
         (reason,) = flowmatch.explain(result, "w", draws=0).better
         assert (reason.cause, reason.ticket, reason.last_admitted[0].ticket) == ("lottery", 3, 2)
