@@ -68,15 +68,6 @@ def pair_codes(group: Ints, key: Ints, width: int) -> Ints:
     return code
 
 
-def sorted_pairs(group: Ints, key: Ints, width: int) -> Ints:
-    """The `pair_codes`, sorted."""
-    code = pair_codes(group, key, width)
-    if _is_scattered(group):
-        return code.take(order_by(group, key))
-    code.sort(kind="stable")
-    return code
-
-
 def _is_scattered(group: Ints) -> bool:
     """NumPy's stable sort merges runs, which is quick only for items that are nearly in order."""
     return int(np.count_nonzero(group[1:] < group[:-1])) > max(_FEW, len(group) // 8)

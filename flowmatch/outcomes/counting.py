@@ -1,6 +1,6 @@
 """From a matching to its headcount."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -9,9 +9,11 @@ import numpy as np
 from flowmatch.arrays import Floats, Ints
 from flowmatch.market.district.places import distances
 from flowmatch.market.district.standing import added_for_guarantees
+from flowmatch.market.groups import Groups
 from flowmatch.market.market import Market
 from flowmatch.market.matching import Matching
-from flowmatch.outcomes.divisions import MOST_MIXED, Division, overlap
+from flowmatch.market.selectors import Selector
+from flowmatch.outcomes.divisions import MOST_MIXED, Division, divide, overlap
 from flowmatch.outcomes.headcount import GroupTable, Headcount, Table
 from flowmatch.results.tables import added_seats
 from flowmatch.words import TRIPS
@@ -41,11 +43,7 @@ class Counter:
         self._market, self._divisions, district = market, divisions, market.district
         self._unit = TRIPS[district.trip_metric] if district.geometry else None
         self._walk = self._unit and (_USUAL_WALK[self._unit] if walk is None else walk)
-        used, self._first, self._building = np.unique(
-            district.building_of(market.nowhere), return_index=True, return_inverse=True
-        )
-        names = market.schools if district.building is None else district.buildings
-        self._buildings = [names[at] for at in used]
+        self._buildings, self._building, self._site = district.buildings_of(market.schools)
         lists, submitted = market.lists, market.submitted
         self._asked = lists.student[submitted], lists.school[submitted], lists.tier[submitted]
         self._wanted = np.bincount(self._asked[1][self._asked[2] == 0], minlength=market.nowhere)
@@ -81,8 +79,8 @@ class Counter:
             grades = children.by(district.student_grade, len(district.grades))
             grades["seats"] = _sums(district.school_grade, programmes["seats"], len(district.grades))
         buildings = {key: _sums(self._building, one, len(self._buildings)) for key, one in programmes.items()}
-        if district.site is not None:
-            buildings["site"] = district.site[self._first]
+        if self._site is not None:
+            buildings["site"] = self._site
         rows = {"building": self._building} | ({"grade": district.school_grade} if grades else {})
         programmes |= {key: np.array(row, float) for key, row in rows.items()}  # Rows of those tables.
         steps, matching = (
@@ -113,6 +111,7 @@ class Counter:
         columns = {
             "seats": np.where(at(facts.get("closed_schools", ())), 0, seats),
             "table_seats": capacity - market.capacity + market.table_capacity,
+            "added": at(name for name, count in facts.get("extra_seats", {}).items() for _ in range(count)),
             "guaranteed": added_for_guarantees(market),
             "enrolled": np.bincount(school, minlength=market.nowhere)[: market.nowhere],
             "wanted": self._wanted,
@@ -134,6 +133,19 @@ class Counter:
             )
         facts = division.title, division.names, division.private, self._overlaps[at]
         return GroupTable(groups.labels, columns, groups.attribute, *facts)
+
+
+class Counters:
+    """Divides the markets of one document into the same groups, and measures them by the same walk."""
+
+    def __init__(self, selectors: Iterable[Selector], walks: Sequence[tuple[Market, float | None]]) -> None:
+        """Of the `walks` in each unit, the first counts."""
+        self._selectors = list({repr(one): one for one in selectors}.values())
+        self._walks = {market.district.trip_metric: walk for market, walk in walks[::-1] if walk is not None}
+
+    def of(self, market: Market, by: Iterable[Groups], unasked: bool) -> Counter:
+        divisions = divide(market, by, self._selectors, unasked)
+        return Counter(market, divisions, self._walks.get(market.district.trip_metric))
 
 
 def _sums(code: Ints, numbers: Floats, count: int) -> Floats:

@@ -27,27 +27,23 @@ class Schools(NamedTuple):
 
     def by_building(self, *keys: str) -> list[int]:
         """The same for each of `sites`."""
-        market = self.market
-        building = market.district.building_of(market.nowhere)
-        return np.bincount(building, self.counts(*keys))[np.unique(building)].astype(int).tolist()
+        building = self.market.district.buildings_of(self.market.schools).of_school
+        return np.bincount(building, self.counts(*keys)).astype(int).tolist()
 
 
 def sites(*markets: Market) -> list[Site]:
-    """Where each building stands, in the order of `district.building_of`, and one market after another."""
+    """Where each building stands, one market after another."""
     names, points = [], []
     globe = markets[0].district.geometry == "globe"
     for market in markets:
-        district = market.district
-        if district.site is None or globe != (district.geometry == "globe"):
+        buildings = market.district.buildings_of(market.schools)
+        if buildings.site is None or globe != (market.district.geometry == "globe"):
             raise InputError(
                 "A map needs the schools' coordinates, of one kind. Name their columns under "
                 "market.location, as in location: [Lat, Lon]. A table of trips does not place the schools."
             )
-        buildings, first = np.unique(district.building_of(market.nowhere), return_index=True)
-        names += [
-            (market.schools if district.building is None else district.buildings)[at] for at in buildings
-        ]
-        points.append(district.site[first])
+        names += buildings.names
+        points.append(buildings.site)
     flat = flattened(np.vstack(points)) if globe else np.vstack(points)
     return [Site(name, *point) for name, point in zip(names, flat.tolist(), strict=True)]
 

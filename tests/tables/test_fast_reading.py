@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from flowmatch import load
-from flowmatch.arrays import dense_tiers, order_by, sorted_pairs
+from flowmatch.arrays import dense_tiers, order_by, pair_codes
 from flowmatch.market.priorities import Priorities
 from flowmatch.tables import coding
 from flowmatch.tables.column import Column
@@ -107,7 +107,7 @@ def test_orders(groups, keys, arranged):
     for shift in (0, -2):
         assert np.array_equal(order_by(group + shift, key + shift), order)
     pairs = list(zip(group[order].tolist(), key[order].tolist(), strict=True))
-    assert sorted_pairs(group, key, keys).tolist() == [one * keys + other for one, other in pairs]
+    assert pair_codes(group, key, keys)[order].tolist() == [one * keys + other for one, other in pairs]
     tiers = {}
     expected = [tiers.setdefault(one, {}).setdefault(other, len(tiers[one])) for one, other in pairs]
     assert dense_tiers(group[order], key[order]).tolist() == expected

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from flowmatch.analysis.offers.places import Places
-from flowmatch.analysis.offers.queues import Queues, refuse_unfit
-from flowmatch.analysis.offers.standing import Standing
+from flowmatch.analysis.evidence import Evidence
+from flowmatch.analysis.offers.queues import audit_of, refuse_unfit
 from flowmatch.model.constraints.enrolment import SharedCapacity
 from flowmatch.notes import open_note
 from flowmatch.results.result import FORMAT, Result
@@ -22,8 +21,9 @@ class WaitingLists(Mapping[str, list[str]]):
         refuse_unfit(result.market, result.model)
         #: The offers that the lists stand behind.
         self.result = result
-        self._queues = Queues(result)
-        self._places = Places(self._queues)
+        audit_of(result)  # Refuses a result with no matching.
+        self._evidence = Evidence.of(result)
+        self._queues, self._places = self._evidence.queues, self._evidence.places
         self._lists = self._places.names(self._places.in_order())
         #: What to know before a seat is given.
         self.notes = (*notes, *self._queues.notes, *map(open_note, self._cautions()))
@@ -78,7 +78,7 @@ class WaitingLists(Mapping[str, list[str]]):
     def table(self) -> Columns:
         """A row for each place on each list."""
         queues, places, market = self._queues, self._places, self.result.market
-        listed, standing, district = places.in_order(), Standing(self.result), market.district
+        listed, standing, district = places.in_order(), self._evidence.standing, market.district
         student, school = queues.options.student[listed], queues.options.school[listed]
         schools, held = np.array([*market.schools, None], object), queues.offers.matching.school[student]
         columns: Columns = {"school": schools[school]}

@@ -1,8 +1,9 @@
 """The facts of a district that a market carries beside its lists and priorities."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,18 @@ SEPARATOR = " / "
 #: What a step may order students by, other than a column: a table of priorities, or the trip to school.
 RANK, TRIP = "(rank)", "(trip)"
 _BY_STUDENT = ("student_grade", "family", "home", "current", "stays", "copied")
+
+
+class Buildings(NamedTuple):
+    """The buildings that have a school. Where the district names none, each school is its own."""
+
+    names: list[str]
+    of_school: Ints  # its place in `names`
+    site: Floats | None  # building x 2
+
+    @property
+    def by_school(self) -> list[str]:
+        return [self.names[at] for at in self.of_school.tolist()]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -142,3 +155,8 @@ class District:
     def building_of(self, schools: int) -> Ints:
         """Each school's building. Without buildings, each is its own."""
         return np.arange(schools) if self.building is None else self.building
+
+    def buildings_of(self, schools: Sequence[str]) -> Buildings:
+        used, first, place = np.unique(self.building_of(len(schools)), return_index=True, return_inverse=True)
+        names = schools if self.building is None else self.buildings
+        return Buildings([names[at] for at in used], place, None if self.site is None else self.site[first])

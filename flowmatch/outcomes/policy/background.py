@@ -55,8 +55,7 @@ class Background(NamedTuple):
 
 def _seat_changes(market: Market, as_read: Market) -> str:
     district = market.district
-    names, building = district.buildings or market.schools, district.building_of(market.nowhere)
-    buildings = [names[at] for at in building.tolist()]
+    buildings = district.buildings_of(market.schools).by_school
     grades = [""] * len(buildings)
     if district.school_grade is not None:
         grades = [district.grades[at] for at in district.school_grade.tolist()]

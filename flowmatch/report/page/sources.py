@@ -11,8 +11,7 @@ from flowmatch.market.market import Market
 from flowmatch.market.selectors import values
 from flowmatch.model.model import Design
 from flowmatch.outcomes import cautions
-from flowmatch.outcomes.counting import Counter, Movers
-from flowmatch.outcomes.divisions import divide
+from flowmatch.outcomes.counting import Counter, Counters, Movers
 from flowmatch.outcomes.outcome import Outcome
 from flowmatch.outcomes.policy.background import Background
 from flowmatch.outcomes.policy.clauses import policy_of, selectors_of
@@ -186,16 +185,11 @@ def _points(frontier: Frontier, background: Background) -> list[_Entry]:
 
 
 def _count(entries: Sequence[_Entry], by: Sequence[Sequence[str]]) -> dict[_Entry, Outcome]:
-    """All are divided into the same groups, and measured by the same walk."""
-    selectors = {
-        repr(one): one for entry in entries for one in selectors_of(entry.result.model, entry.background)
-    }
+    alike = Counters(
+        (one for entry in entries for one in selectors_of(entry.result.model, entry.background)),
+        [(entry.result.market, entry.background.walk) for entry in entries],
+    )
     attributes = list(dict.fromkeys(name for names in by for name in names))
-    walks = {
-        entry.result.market.district.trip_metric: entry.background.walk
-        for entry in reversed(entries)
-        if entry.background.walk is not None
-    }
     counters, found = dict[tuple[int, ...], Counter](), dict[_Entry, Outcome]()
     for entry in entries:
         result, market = entry.result, entry.result.given_market
@@ -204,8 +198,7 @@ def _count(entries: Sequence[_Entry], by: Sequence[Sequence[str]]) -> dict[_Entr
         parts = market.lists, district.home, district.trip, district.building, district.seat_shift
         if (key := tuple(map(id, parts))) not in counters:
             groups = [Groups.of(market, name) for name in attributes if _has(market, name)]
-            divisions = divide(market, groups or natural_groups(market), list(selectors.values()), not groups)
-            counters[key] = Counter(market, divisions, walks.get(district.trip_metric))
+            counters[key] = alike.of(market, groups or natural_groups(market), not groups)
         facts, actual = result.to_dict(assignment=False), result.route in ("audit", "reassign")
         design = for_audit(result.model, market) if result.made_elsewhere else entry.design or result.model
         found[entry] = Outcome(

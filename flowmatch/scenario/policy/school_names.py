@@ -23,8 +23,7 @@ class SchoolNames:
         order = np.argsort(code, kind="stable")
         self._code, self._school = code[order], school[order]
         first = [schools[0] for schools in meant.values()]
-        building = district.building_of(market.nowhere).tolist()
-        buildings = [(district.buildings or market.schools)[at] for at in building]
+        buildings = district.buildings_of(market.schools).by_school
         #: By name: the school of its first programme, as lists call it; and that programme's building.
         self._wider = [
             np.array([self.roster.index[names[at]] for at in first])

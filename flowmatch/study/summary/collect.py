@@ -12,7 +12,7 @@ from flowmatch.study.execution.store import Store
 from flowmatch.study.plan import Plan, PlannedRun
 from flowmatch.study.run_table import Columns, Row
 from flowmatch.study.summary.differences import Pairing
-from flowmatch.study.summary.headcounts import Counters
+from flowmatch.study.summary.headcounts import HeadTallies
 from flowmatch.study.summary.per_run import Summary, empty_result
 from flowmatch.study.unlike_sides import Side, differs, set_aside
 
@@ -28,7 +28,7 @@ class Collector:
         self.tables: dict[str, Columns] = {}
         #: By name, the `Headcount` of each run that a report tells of in full, as plain data.
         self.headcounts: dict[str, Row] = {}
-        self._counters = Counters(plan)
+        self._counters = HeadTallies(plan)
         students = sum(len(plan.markets[run.job.tables].students) for run in plan.runs)
         #: Whether a table with every student of every run is within its limit.
         self.chances = students <= limits.MAX_STUDY_STUDENT_ROWS

@@ -1,7 +1,6 @@
 """The headcounts of a study's first runs, added up over their draws."""
 
-from flowmatch.outcomes.counting import OF_MOVES, Counter, Movers
-from flowmatch.outcomes.divisions import divide
+from flowmatch.outcomes.counting import OF_MOVES, Counter, Counters, Movers
 from flowmatch.outcomes.headcount import Headcount
 from flowmatch.outcomes.outcome import MOST_COUNTED
 from flowmatch.outcomes.policy.background import Background
@@ -40,26 +39,25 @@ class HeadTally:
         return count
 
 
-class Counters:
-    """All runs are divided into the same groups, and measured by the same walk."""
+class HeadTallies:
+    """Gives a tally to each run that is counted."""
 
     def __init__(self, plan: Plan) -> None:
-        first = plan.runs[:MOST_COUNTED]
+        first, own = plan.runs[:MOST_COUNTED], plan.scenario
         self._plan, self._made = plan, dict[str, Counter]()
         self._names = {run.heading[key] for run in first for key in ("name", "baseline")}
-        every = (one for run in first for one in selectors_of(run.job.model, run.background))
-        self._selectors = [] if plan.groups == [] else list({repr(one): one for one in every}.values())
-        walks = [(run.background.walk, plan.markets[run.job.tables]) for run in reversed(first)]
-        walks.append((Background.of(plan.scenario).walk, plan.scenario.market))
-        self._walks = {market.district.trip_metric: walk for walk, market in walks if walk is not None}
+        selectors = (one for run in first for one in selectors_of(run.job.model, run.background))
+        walks = [(plan.markets[run.job.tables], run.background.walk) for run in first]
+        self._alike = Counters(
+            () if plan.groups == [] else selectors, [(own.market, Background.of(own).walk), *walks]
+        )
 
     def tally(self, run: PlannedRun) -> HeadTally | None:
         if run.heading["name"] not in self._names:
             return None
         if (tables := run.job.tables) not in self._made:
-            market = self._plan.markets[tables]
-            divisions = divide(
-                market, self._plan.divisions[tables], self._selectors, self._plan.groups is None
+            plan = self._plan
+            self._made[tables] = self._alike.of(
+                plan.markets[tables], plan.divisions[tables], plan.groups is None
             )
-            self._made[tables] = Counter(market, divisions, self._walks.get(market.district.trip_metric))
         return HeadTally(self._made[tables], run)
