@@ -64,6 +64,10 @@ def seconds_compiling() -> float:
     return _stopwatch.seconds + (time.monotonic() - _stopwatch.since if _stopwatch.depth else 0.0)
 
 
+def is_compiling() -> bool:
+    return _stopwatch.depth > 0
+
+
 class _Stopwatch:
     """Listens to numba's compiler, whose runs may nest."""
 

@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from flowmatch.jit import is_compiling
+
 if TYPE_CHECKING:
     from flowmatch.clock import OnProgress, Progress
     from flowmatch.scenario.scenario import Scenario
@@ -145,6 +147,8 @@ def show_progress() -> Iterator["OnProgress"]:
 
 
 def _describe(progress: "Progress") -> str:
+    if is_compiling():  # The clock stands still, and so would every figure.
+        return "Compiling, which is needed only once and takes up to a minute"
     parts = []
     if progress.done is not None:
         parts.append(f"{progress.done:,}" + (f" of {progress.total:,}" if progress.total else ""))
