@@ -7,7 +7,7 @@ PYTEST_FLAGS ?= -n auto
 .PHONY: demo test test-long lint
 
 demo: $(VENV)/installed
-	$(BIN)/flowmatch solve scenarios/valley/scenario.yaml
+	$(BIN)/flowmatch study scenarios/valley/what-if.yaml --out results/what-if --force
 	$(BIN)/flowmatch frontier scenarios/valley/scenario.yaml --time-limit 10 --out results/demo --force
 
 test: $(VENV)/installed-test

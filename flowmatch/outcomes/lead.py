@@ -7,12 +7,13 @@ import numpy as np
 from flowmatch.outcomes.amounts import children, length, share, spread, whole
 from flowmatch.outcomes.disclosure import Disclosure
 from flowmatch.outcomes.divisions import OTHERS
-from flowmatch.outcomes.headcount import Figure, GroupTable
+from flowmatch.outcomes.headcount import LEAST, Figure, GroupTable
 from flowmatch.outcomes.outcome import Outcome
 from flowmatch.outcomes.policy.changes import changes, is_redrawn, premises
-from flowmatch.words import joined
+from flowmatch.outcomes.policy.clause import ADDED_SEATS
+from flowmatch.words import counted, joined
 
-_MOST_TOLD, _MOST_CHANGES, _LONGEST_SUBJECT = 4, 3, 150
+_MOST_TOLD, _MOST_CHANGES, _MOST_PLACES, _LONGEST_SUBJECT = 4, 3, 5, 150
 #: A rise in segregation, or in the share of a group that has no place, is told unasked from so many points.
 _MARKED = 2
 _SCALE = "0 is the same mix in every school and 100 is no mixing"
@@ -228,6 +229,7 @@ class _Lead:
 
     def _asides(self) -> Iterator[str]:
         now, before = self._now, self._before
+        yield from self._added_seats()
         if now["new_offers"]:
             declined, offers = (now[key].value for key in ("declined", "new_offers"))
             yield (
@@ -243,6 +245,27 @@ class _Lead:
         shut = [name for name in now.closed if self._base and name not in before.closed]
         if shut and not any(change.words.startswith("closing") for change in self._changes):
             yield f"{joined(shut, 5)} {self._verb('close', '', len(shut))}."
+
+    def _added_seats(self) -> Iterator[str]:
+        """Where they go, if the policy leaves that open."""
+        table = self._now.programmes
+        added = np.nan_to_num(table["added"])
+        if not added.any() or not any(one.term == ADDED_SEATS for one in self._outcome.policy):
+            return
+        order = np.argsort(-added, kind="stable")[: np.count_nonzero(added)].tolist()
+        if "added" + LEAST in table.columns:
+            most = joined([table.labels[at] for at in order[:_MOST_CHANGES]])
+            go = self._verb("go", "", 2)
+            yield f"Where the seats {go} depends on the lottery. On average, the most go to {most}."
+            return
+        places = [f"{whole(added[at])} at {table.labels[at]}" for at in order[:_MOST_PLACES]]
+        places += [f"{whole(added[order[_MOST_PLACES:]].sum())} elsewhere"] * (len(order) > _MOST_PLACES)
+        seats = f"{counted(round(added.sum()), 'seat')} {self._verb('be', 'is', added.sum())} added"
+        yield (
+            f"{seats} at {table.labels[order[0]]}."
+            if len(order) == 1
+            else f"{seats}: {joined(places, len(places))}."
+        )
 
     def _segregation(self) -> Iterator[str]:
         """Of the group in focus, and of any other where it moves markedly."""

@@ -275,3 +275,33 @@ def test_a_study_of_the_release_says_what_it_cannot_show(tmp_path):
 )
 def test_a_bad_setting_of_the_report_is_refused(tmp_path, capsys, setting, told):
     assert told in run(capsys, "solve", scenario_file(tmp_path), "--set", f"report.{setting}", status=2)
+
+
+@pytest.mark.parametrize(
+    ("seats", "draws", "told"),
+    [
+        ({"total": 3, "schools": ["B"]}, 1, "2 seats would be added at B."),
+        (9, 1, "4 seats would be added: 2 at B, 1 at A and 1 at C."),
+        ({"total": 3, "schools": ["B"]}, 4, "2 seats would be added at B."),
+    ],
+)
+def test_the_lead_says_where_added_seats_go(seats, draws, told):
+    lists = {
+        f"{school}{at}": [school]
+        for school, count in zip("ABC", (2, 3, 2), strict=True)
+        for at in range(count)
+    }
+    variants = {"today": {}, "more": {"model.constraints.extra_seats": seats}}
+    scenario = flowmatch.Scenario.of(flowmatch.Market(dict.fromkeys("ABC", 1), lists)).with_model("da")
+    study = {"variants": variants, "draws": draws}
+    assert told in told_by(flowmatch.run_study(scenario.with_overrides({"study": study}), jobs=1))
+
+
+def test_seats_that_follow_the_lottery_are_not_told_as_a_plan():
+    # The one seat goes to the second choice of whoever loses the draw for A.
+    market = flowmatch.Market({"A": 1, "B": 0, "C": 0}, {"x": ["A", "B"], "y": ["A", "C"]})
+    more = {"model.constraints.extra_seats": {"total": 1, "schools": ["B", "C"]}}
+    study = {"variants": {"today": {}, "more": more}, "draws": 12}
+    scenario = flowmatch.Scenario.of(market).with_model("da").with_overrides({"study": study})
+    told = told_by(flowmatch.run_study(scenario, jobs=1))
+    assert re.search("depends on the lottery. On average, the most go to (B and C|C and B)", told)

@@ -7,6 +7,7 @@ import pytest
 
 import flowmatch
 from flowmatch import InputError, Market
+from flowmatch.cli import main
 from flowmatch.report.letters.file_names import file_names
 from tests.commands import run, scenario_file
 from tests.small_district import Town
@@ -193,3 +194,13 @@ def test_the_command_writes_the_letters_asked_for_and_overwrites_nothing(capsys,
     run(capsys, "solve", path, "--out", tmp_path / "result")
     with pytest.raises(InputError, match="holds a result"):
         flowmatch.write_letters(tmp_path / "result", tmp_path / "result")
+
+
+def test_an_audit_that_the_mechanism_reproduces_points_to_the_fuller_answer(capsys, tmp_path):
+    text = "market: {schools: {A: 1}, preferences: {x: [A], y: [A]}, priorities: {A: [x, y]}}\nmodel: da"
+    scenario = scenario_file(tmp_path, text)
+    for holder in "xy":
+        offers = scenario_file(tmp_path, f"student,school\n{holder},A\n", f"{holder}.csv")
+        run(capsys, "audit", scenario, offers, "--out", tmp_path / holder)
+        assert main(["explain", str(tmp_path / holder), "y", "--letter"]) == 0
+        assert ("makes the same offers" in capsys.readouterr().err) == (holder == "x")

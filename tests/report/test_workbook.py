@@ -118,6 +118,7 @@ def test_a_districts_sheets_agree_with_its_tables_and_with_each_other(tmp_path):
     assert summary["With a named priority violated"] == result.metrics["violated_students"] > 0
     assert summary["Passed over"] == 0
     assert summary["Reserves"].startswith("40% for ")
+    assert summary["Mechanism"] == "Deferred acceptance (da)."
     assert not {"Lat", "Lon", "Family"} & set(students[0])
 
 
@@ -128,6 +129,27 @@ def test_grades_are_given_once_and_are_no_groups_to_segregate():
         columns = {heading.text: cells for heading, cells in groups.columns()}
         assert columns["Grouped by"].count("Grade") == 3
         assert ("Segregation" in columns) == (by == ["Family"])
+
+
+def test_groups_made_of_whole_grades_have_no_segregation_as_in_the_report(tmp_path):
+    text = """
+market:
+  schools: {A: {capacity: 2, grade: K}, B: {capacity: 2, grade: 1}, C: {capacity: 2, grade: 2}}
+  grade: grade
+  preferences: {x: [A], y: [B], z: [C]}
+  students: {x: {grade: K, stage: low}, y: {grade: 1, stage: low}, z: {grade: 2, stage: high}}
+"""
+    _, groups, _ = matching_sheets({"": flowmatch.solve(scenario_file(tmp_path, text))}, ["stage"])
+    columns = {heading.text: cells for heading, cells in groups.columns()}
+    assert Counter(columns["Grouped by"]) == {"": 1, "Grade": 3, "stage": 2}
+    assert "Segregation" not in columns
+
+
+def test_a_studys_variants_are_told_in_words(capsys, tmp_path):
+    text = TOWN + "study: {variants: {today: {}, larger: {market.capacities: {Adams: +2}}}}"
+    run(capsys, "study", scenario_file(tmp_path, text), "--jobs", 1, "--out", tmp_path / "out")
+    summary = {line[0]: line[1] for line in sheets(tmp_path / "out" / "workbook.xlsx")["Summary"]}
+    assert summary["larger"].startswith("Against “today”: adding 2 seats at Adams (market.capacities")
 
 
 def test_a_frontier_gives_each_points_students(capsys, tmp_path):

@@ -8,7 +8,7 @@ from flowmatch.analysis.explain import explain_all
 from flowmatch.analysis.explanation import Explanation
 from flowmatch.api.offers.sources import Source, SourceLike
 from flowmatch.clock import OnProgress
-from flowmatch.errors import InputError
+from flowmatch.errors import InputError, alert
 from flowmatch.market.market import Market
 from flowmatch.report.letters.content import letter_of
 from flowmatch.report.letters.file_names import file_names
@@ -57,6 +57,11 @@ def explanations(
 ) -> Iterator[Explanation]:
     """A scenario's time limit is for its solve and for these together."""
     result, settings = offers.solved(progress), offers.scenario.solver if offers.scenario else None
+    if result.details.get("differs_from_mechanism") == {}:
+        alert(
+            "These offers were only audited, so no causes or chances are given. The scenario's mechanism "
+            "makes the same offers: to get those too, explain the scenario, or a folder that solve wrote."
+        )
     return explain_all(result, students, progress, offers.clock, draws=draws, settings=settings, quick=quick)
 
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+#: The term of the clause that lets seats be added.
+ADDED_SEATS = "Added seats"
 NO_LOTTERY = "no lottery"
 
 

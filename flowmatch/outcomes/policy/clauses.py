@@ -20,7 +20,7 @@ from flowmatch.notes import guarded
 from flowmatch.outcomes.amounts import children
 from flowmatch.outcomes.divisions import name_of
 from flowmatch.outcomes.policy.background import Background
-from flowmatch.outcomes.policy.clause import NO_LOTTERY, Clause
+from flowmatch.outcomes.policy.clause import ADDED_SEATS, NO_LOTTERY, Clause
 from flowmatch.outcomes.policy.methods import is_da, method_clauses
 from flowmatch.words import counted, joined
 
@@ -68,7 +68,7 @@ def _mark(*values: Any) -> int:
 
 def _taking_part(market: Market, background: Background) -> Iterator[Clause]:
     district = market.district
-    seats, buildings = int(market.capacity.sum()), len(np.unique(district.building_of(market.nowhere)))
+    seats, buildings = int(market.capacity.sum()), len(district.buildings_of(market.schools).names)
     text = f"{children(len(market.students))} for {counted(seats, 'seat')} at {counted(buildings, 'school')}."
     if district.grades:
         text += f" Children compete only within their grade: {joined(district.grades, 15)}."
@@ -322,7 +322,7 @@ def _rule(market: Market, design: Design, rule: Constraint) -> Clause:
         text = (
             f"Up to {seats} may be added, wherever they help most{blocks}." if total else "No seat is added."
         )
-        return Clause("", "Added seats", text, adopting, "adding no seats", seats if total else "")
+        return Clause("", ADDED_SEATS, text, adopting, "adding no seats", seats if total else "")
     if rule.key == "twins":
         text = "A twin may join the other's school, even if it is full."
         return Clause("", "Twins", text, "keeping twins together", "no longer keeping twins together")

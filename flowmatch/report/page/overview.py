@@ -95,11 +95,19 @@ def _columns(outcomes: Sequence[Outcome], shown: Disclosure) -> Iterator[_Column
         yield from [_counts("Passed over", drawn)] * any(one.value >= 0.5 for one in drawn)
     indices = [one.figure("segregation").value if one else Known().value for one in tables]
     if not all(map(isnan, indices)):
-        cells, between = (
-            ["-" if isnan(one) else f"{100 * one:.0f}" for one in indices],
-            next(filter(None, tables)).between,
-        )
+        cells = [
+            WITHHELD
+            if table and "segregation" not in table.columns
+            else "-"
+            if isnan(one)
+            else f"{100 * one:.0f}"
+            for table, one in zip(tables, indices, strict=True)
+        ]
+        between = next(filter(None, tables)).between
         meaning = f"Segregation is {between}, from 0 for the same mix in every school to 100. "
+        meaning += "A dash means that it was not measured, or that only one group has places. " * (
+            "-" in cells
+        )
         yield _Column("Segregation", cells, meaning=meaning)
 
 

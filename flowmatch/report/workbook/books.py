@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from flowmatch.errors import InputError, alert
+from flowmatch.model.mechanism import Mechanism
+from flowmatch.outcomes.policy.methods import method_clauses
 from flowmatch.report.appendix import method
 from flowmatch.report.findings import result_findings
 from flowmatch.report.frontier import frontier_findings, frontier_notes
@@ -28,6 +30,7 @@ from flowmatch.storage.manifest import manifest_of
 from flowmatch.storage.reading import ANALYSES, blaming, read_analysis, read_folder, sources
 from flowmatch.storage.record import SCENARIO
 from flowmatch.study.results import Runs
+from flowmatch.study.summary.outcomes import changes_told
 from flowmatch.words import TRIPS, counted, quantity
 
 Data = Mapping[str, Any]
@@ -142,10 +145,13 @@ def _of_runs(runs: Runs, record: Data) -> Book:
     if runs.runs and runs.runs[0].get("draws", 1) > 1:
         title += f", each the average of {runs.runs[0]['draws']:,} draws"
     leading = Table(title, headed({key: every[key][:_MOST_RUNS] for key in ("name", *keys) if key in every}))
-    variants = {run.get("variant") or run["name"]: run["changes"] for run in runs.runs if run.get("changes")}
-    changes = [(name, str(changes_in_words(one, None))) for name, one in variants.items()]
+    told = {} if runs.kind == "solvers" else changes_told(runs.runs, runs.details, runs.headcounts)
+    changes = dict[str, str]()
+    for run in (run for run in runs.runs if run.get("changes")):
+        settings, said = str(changes_in_words(run["changes"], None)), told.get(run["name"])
+        changes.setdefault(run.get("variant") or run["name"], f"{said} ({settings})." if said else settings)
     policy = [("Market", method.size_of(**runs.market)), *map(tuple, runs.record.get("policy", ()))]
-    blocks = leading, Facts("What each run changes", changes), Facts("Policy", policy)
+    blocks = leading, Facts("What each run changes", [*changes.items()]), Facts("Policy", policy)
     findings = [*map(" ".join, runs.lead()), *runs.findings(), *runs.all_notes()]
     return Book(_OF_RUNS[runs.kind], record, findings, blocks, sheets)
 
@@ -201,6 +207,9 @@ def _side_by_side(results: Mapping[str, Result]) -> Table:
 def _policy(result: Result | Frontier) -> Facts:
     market, settings = result.given_market, settings_of(result.model)
     rules = method.rule_facts(settings, market, names=True)
-    plain = dict(policy_lines(market, result.model))
-    rules = [(term, plain.get(term, text) if term == "Reserves" else text) for term, text in rules]
+    plain = {term: text for term, text in policy_lines(market, result.model) if term == "Reserves"}
+    if isinstance(result.model, Mechanism):
+        way, _ = method_clauses(market, result.model)
+        plain["Mechanism"] = f"{way.brief[0].upper()}{way.brief[1:]} ({result.model.mechanism})."
+    rules = [(term, plain.get(term, text)) for term, text in rules]
     return Facts("Policy", [*method.market_facts(market), *method.model_facts(settings, rules, market)])

@@ -53,7 +53,9 @@ HEADINGS = {
     "stable": Heading("Stable", "No named priority is violated, and nobody prefers an empty seat.", 2),
     "pareto_efficient": Heading("Pareto efficient", "Nobody can do better unless another does worse.", 2),
     "segregation": Heading(
-        "Segregation", "Of all groups of this kind: 0 if schools are alike, 1 if none mixes.", 3
+        "Segregation",
+        "Of all groups of this kind: 0% if schools are alike, 100% if none mixes.",
+        percent=True,
     ),
     # Students.
     "attribute": Heading("Grouped by"),

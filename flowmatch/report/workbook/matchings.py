@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flowmatch.market.groups import Groups, natural_groups
-from flowmatch.market.market import Market
+from flowmatch.outcomes.divisions import is_grade
 from flowmatch.report.grids import district_metrics
 from flowmatch.report.workbook.headings import headed, heading, stacked
 from flowmatch.report.workbook.parts import Column, Heading, Sheet
@@ -34,10 +34,10 @@ def matching_sheets(results: Mapping[str, Result], by: Sequence[str]) -> list[Sh
     fits = np.cumsum([len(groups.labels) for groups in divisions]) <= _MOST_MIXED
     mixed, several = divisions[: fits.sum()], count > 1
     every = divisions
-    if (grade := market.district.student_grade) is not None and not any(
-        _are_grades(one, market) for one in divisions
-    ):
-        every = [Groups("Grade", list(market.district.grades), grade), *divisions]
+    if (grade := market.district.student_grade) is not None:
+        kinds = len(np.unique(grade))
+        if not any(len(one.labels) == kinds and (kinds == 1 or is_grade(market, one)) for one in divisions):
+            every = [Groups("Grade", list(market.district.grades), grade), *divisions]
     per_school = 12 + sum(len(groups.labels) for groups in mixed)
     per_student = 1 + len(every) + (2 * count if several else 5)
     return [
@@ -50,14 +50,6 @@ def matching_sheets(results: Mapping[str, Result], by: Sequence[str]) -> list[Sh
         ),
         Sheet("Students", len(market.students) * per_student, lambda: _students(results, every)),
     ]
-
-
-def _are_grades(groups: Groups, market: Market) -> bool:
-    """Whether the groups part the students just as their grades do."""
-    if (grade := market.district.student_grade) is None:
-        return False
-    pairs = groups.code.astype(np.int64) * len(market.district.grades) + grade
-    return len({np.count_nonzero(np.bincount(code)) for code in (pairs, groups.code, grade)}) == 1
 
 
 def _schools(results: Mapping[str, Result], divisions: Sequence[Groups]) -> list[Column]:
@@ -86,7 +78,7 @@ def _groups(result: Result, divisions: Sequence[Groups]) -> Columns:
     for groups in (everyone, *divisions):
         summary = groups.summary(result.audit)
         # Grades cannot mix, so they are no groups to measure segregation by.
-        by_grade = _are_grades(groups, market)
+        by_grade = is_grade(market, groups)
         rows += [
             {"attribute": groups.attribute, "group": label or "(none)"}
             | {key: figures[key] for key in keys}

@@ -14,6 +14,7 @@ from flowmatch.outcomes.divisions import group_names, names_grades
 from flowmatch.outcomes.headcount import LEAST, MOST, GroupTable, Headcount, Table
 from flowmatch.outcomes.lead import leads
 from flowmatch.outcomes.outcome import MOST_COUNTED, Outcome
+from flowmatch.outcomes.policy.changes import changes
 from flowmatch.outcomes.policy.clause import Clause
 from flowmatch.outcomes.policy.methods import short_name
 from flowmatch.scenario.models import named_models
@@ -74,6 +75,18 @@ def _policy(run: Row) -> list[Clause]:
 def failed(runs: Sequence[Row]) -> dict[str, str]:
     """The status of each run that has no matching, by its name as an outcome."""
     return {name: run["status"] for run, name in zip(runs, _names(runs), strict=True) if not run["metrics"]}
+
+
+def changes_told(
+    runs: Sequence[Row], tables: Mapping[str, Columns], counts: Mapping[str, Row]
+) -> dict[str, str]:
+    """By a run's name: what sets it apart from its baseline, where that can be put in words."""
+    solved = (run["name"] for run in runs if run["metrics"])
+    told = {}
+    for name, outcome in zip(solved, outcomes_of(runs, tables, counts), strict=True):
+        if text := "; ".join(change.words for change in changes(outcome)):
+            told[name] = f"Against “{outcome.baseline and outcome.baseline.name}”: {text}"
+    return told
 
 
 def opening(runs: Sequence[Row], tables: Mapping[str, Columns], counts: Mapping[str, Row]) -> list[list[str]]:
