@@ -96,5 +96,5 @@ def test_the_page_of_commands_names_every_command(capsys):
 
 
 def test_the_python_page_names_every_export():
-    text = (DOCS / "reference" / "python.md").read_text(encoding="utf-8")
+    text = (DOCS / "developers" / "api.md").read_text(encoding="utf-8")
     assert [name for name in flowmatch.__all__ if f"`{name}" not in text] == []

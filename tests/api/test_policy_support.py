@@ -20,7 +20,7 @@ from flowmatch.api.auditing import audited
 from flowmatch.market.lottery import Lottery
 from tests.small_district import CHOICES, Literal, Town, write_rows
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "reference" / "policy-support.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "developers" / "policy-support.md"
 HERE = {"columns": ["X", "Y"], "unit": "km"}
 
 

@@ -45,7 +45,7 @@ def test_the_reference_has_each_key_and_its_default(page, heading, specs, more):
 
 
 def test_the_limits_are_those_stated():
-    stated = rows((DOCS / "limits.md").read_text(encoding="utf-8"))
+    stated = rows((DOCS.parent / "developers" / "limits.md").read_text(encoding="utf-8"))
     assert stated == {name: f"{value:,}" for name, value in vars(limits).items() if name.isupper()}
 
 
