@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP_FLAGS ?=
-PYTEST_FLAGS ?= -n auto
+# Workers that start far apart in the suite seldom compile the same kernel at once.
+PYTEST_FLAGS ?= -n auto --dist worksteal
 
 .PHONY: demo test test-long lint
 

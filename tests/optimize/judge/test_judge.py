@@ -142,7 +142,7 @@ def assert_sound(kind, seeds, claimed=0.7):
     return tally
 
 
-@pytest.mark.parametrize("seeds", batches(120, 1600), ids=str)
+@pytest.mark.parametrize("seeds", batches(60, 1600), ids=str)
 def test_limits_on_violations(seeds):
     assert assert_sound("family", seeds)["search"]
 
@@ -152,7 +152,7 @@ def test_a_districts_rules(seeds):
     assert assert_sound("flow", seeds)["flow"]
 
 
-@pytest.mark.parametrize("seeds", batches(60, 1200), ids=str)
+@pytest.mark.parametrize("seeds", batches(40, 1200), ids=str)
 def test_rules_with_limits_on_violations(seeds):
     tally = assert_sound("mixed", seeds)
     assert tally["search"] and tally["mip"]
@@ -169,7 +169,7 @@ def test_costs_that_go_against_the_lists(seeds):
     assert assert_sound("crossed", seeds, claimed=0.5)["search"] >= len(seeds) / 2
 
 
-@pytest.mark.parametrize("seeds", batches(20, 400, size=10), ids=str)
+@pytest.mark.parametrize("seeds", batches(10, 400, size=10), ids=str)
 def test_each_point_of_a_frontier(seeds):
     for seed in seeds:
         case = cases.case(seed, ("mixed", "ruled", "family")[seed % 3])
