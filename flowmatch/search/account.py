@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
-from flowmatch.arrays import Floats, Ints
+from flowmatch.arrays import Floats, Ints, Singles
+from flowmatch.search.bounds.forest import Forest
+from flowmatch.search.bounds.goal import BUDGET, Goal
 from flowmatch.search.bounds.tree import Tree
 from flowmatch.search.knapsack import NOTHING
 from flowmatch.search.part import Part
 
 _FINEST = 30
+_FEWEST_SCHOOLS = 25  # With fewer, one tree does as well as several.
 _AWAY = 0.25  # A root serves another budget if it falls short there by at most this share of the gap.
 _WORTH = 0.5  # A toll is worth branching on while it could close this share of the gap.
 
@@ -29,6 +32,9 @@ class Account:
         self.trees: dict[int, Tree] = {}
         #: By the same budgets: trees that charge that root's price for each violation, and have no budget.
         self.tolled: dict[int, Tree] = {}
+        #: The same in blocks, unless the part is too small or too closely knit for that.
+        self.forests: dict[int, Forest] = {}
+        self._part = part
         steps = np.abs(np.diff(cost))
         steps = steps[(steps > 0) & (np.diff(part.student) == 0)]
         unit = float(steps.mean()) if len(steps) else 1.0
@@ -67,12 +73,36 @@ class Account:
         chord = np.interp(budget, list(roots), [root.bound for root in roots.values()], np.inf, np.inf)
         gap, bounds = self.upper[budget] - self.lower[budget], {}
         for at, (bound, toll) in roots.items():
-            charged = max(bound + toll * at, self.tolled[at].bound if at in self.tolled else 0)
+            charged = max(
+                bound + toll * at, 0, *(own[at].bound for own in (self.tolled, self.forests) if at in own)
+            )
             is_near = chord - (bound - toll * (budget - at)) <= _AWAY * gap
             to_gain = self.least_with(toll) - toll * budget - self.lower[budget]
             if is_near and to_gain >= max(_WORTH * gap, 1):
                 bounds[at] = charged - toll * budget
         return max(bounds, key=bounds.__getitem__, default=None)
+
+    def at_toll(self, budget: int) -> tuple[Goal, Singles, float]:
+        """The goal, the prices and the bound of a budget's root, with its price charged in place of it."""
+        own = self.trees[budget]
+        (bound, toll), prices = own.root, own.prices.copy()
+        prices[BUDGET] = 0
+        return own.goal._replace(toll=toll, budget=math.inf), prices, bound + toll * budget
+
+    @property
+    def may_divide(self) -> bool:
+        tried = [one.divides for one in self.forests.values()]
+        return len(self._part.seats) >= _FEWEST_SCHOOLS and (not tried or any(tried))
+
+    def forest(self, budget: int) -> Forest:
+        if budget not in self.forests:
+            self.forests[budget] = Forest(self._part, *self.at_toll(budget), self.scale)
+        return self.forests[budget]
+
+    def prove_with(self, toll: float, bound: float) -> None:
+        """Records a bound on the cost with a toll on each violation."""
+        everywhere = np.arange(len(self.lower))
+        self.prove(everywhere, bound - toll * everywhere)
 
     def prove(self, budgets: Ints, bounds: Floats) -> None:
         """Records bounds. Each need hold only for the matchings that have not been counted in `upper`."""

@@ -179,17 +179,17 @@ class Ledger:
         else:
             prices = goal.new_prices()
             prices[part.start[1:] - 1], prices[BUDGET] = account.place_prices, account.slope
-        account.trees[budget] = tree = Tree(piece, goal, whole_box(part), box, prices, account.scale, offsets)
+        account.trees[budget] = tree = Tree(
+            part, goal, whole_box(part), box, prices, account.scale, piece, offsets
+        )
         return tree
 
     def plant_tolled(self, account: Account, budget: int) -> Tree:
         """A new tree that grows from the root of this budget's own."""
-        own = account.trees[budget]
-        (bound, toll), prices = own.root, own.prices.copy()
-        goal, box = own.goal._replace(toll=toll, budget=math.inf), whole_box(self.piece.part)
-        prices[BUDGET] = 0
-        account.tolled[budget] = tree = Tree(self.piece, goal, box, box, prices, account.scale)
-        tree.root = Line(bound + toll * budget, 0.0)
+        (goal, prices, bound), part = account.at_toll(budget), self.piece.part
+        box = whole_box(part)
+        account.tolled[budget] = tree = Tree(part, goal, box, box, prices, account.scale, self.piece)
+        tree.root = Line(bound, 0.0)
         return tree
 
     def plant_floor(self, shortcuts: bool) -> Tree:
@@ -198,7 +198,7 @@ class Ledger:
         goal = self._goal(np.zeros(len(allowed)), 1.0, math.inf, must_fill, shortcuts)
         box = whole_box(self.piece.part)._replace(allowed=allowed)
         self.floor_tree = Tree(
-            self.piece, goal, box, box, goal.new_prices(), (0.4, 1.0), counts=self.is_least
+            self.piece.part, goal, box, box, goal.new_prices(), (0.4, 1.0), self.piece, counts=self.is_least
         )
         return self.floor_tree
 
@@ -216,12 +216,11 @@ class Ledger:
                 short = np.arange(self.floor)
                 self.accounts[0].prove(short, np.full(len(short), self.best[-1] + 1.0))
             return
-        everywhere = np.arange(len(self.best))
         if tree.goal.budget == math.inf:
-            account.prove(everywhere, tree.bound - tree.goal.toll * everywhere)
+            account.prove_with(tree.goal.toll, tree.bound)
             return
         budget = int(tree.goal.budget)
         if tree.root.bound > -math.inf:
-            account.prove(everywhere, tree.root.bound - tree.root.slope * (everywhere - budget))
+            account.prove_with(tree.root.slope, tree.root.bound + tree.root.slope * budget)
         if nodes is not None:
             account.prove(budget + tree.offsets, nodes)

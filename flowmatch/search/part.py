@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowmatch.arrays import Bools, Ints
+from flowmatch.arrays import Bools, Ints, firsts, starts
 from flowmatch.jit import lean
 from flowmatch.market.options import Options
 from flowmatch.search.terms import Counts
@@ -53,6 +53,27 @@ class Part(NamedTuple):
     level_base: Ints  # Where each school's levels, and one past its last, begin in `level_start`.
     level_start: Ints  # Where each level begins in `applicants`.
     rules: Rules
+
+
+def part_of(
+    student: Ints, school: Ints, level: Ints, tier_end: Ints, applicants: Ints, seats: Ints, rules: Rules
+) -> Part:
+    school_start = starts(school[applicants], len(seats))
+    begins = np.flatnonzero(firsts(school[applicants], level[applicants]))
+    level_end = starts(school[applicants[begins]], len(seats))
+    arrays = {
+        "start": starts(student, int(student[-1]) + 1),
+        "student": student,
+        "school": school,
+        "level": level,
+        "tier_end": tier_end,
+        "seats": seats,
+        "school_start": school_start,
+        "applicants": applicants,
+        "level_base": level_end + np.arange(len(seats) + 1),
+        "level_start": np.insert(begins, level_end[1:], school_start[1:]),
+    }
+    return Part(**{name: one.astype(np.int32, copy=False) for name, one in arrays.items()}, rules=rules)
 
 
 @dataclass(frozen=True, eq=False)

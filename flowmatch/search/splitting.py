@@ -7,7 +7,7 @@ import numpy as np
 from flowmatch.arrays import Bools, Ints, dense_tiers, firsts, order_by, spans, starts
 from flowmatch.market.graphs import strong_components
 from flowmatch.market.options import Options
-from flowmatch.search.part import ANY_WASTE, NO_WASTE, NONE_IF_OPEN, Part, Piece, Rules
+from flowmatch.search.part import ANY_WASTE, NO_WASTE, NONE_IF_OPEN, Piece, Rules, part_of
 from flowmatch.search.terms import UNLIMITED, Counts, Terms
 
 
@@ -124,25 +124,12 @@ def _piece(terms: Terms, seating: _Seating, counts: list[Counts], students: Ints
     level[applicants] = dense_tiers(school[applicants], priority[applicants])
     options = Options(start, student, school, whole.cost[own], level, whole.rank[own], level, len(schools))
 
-    school_start = starts(school[applicants], len(schools))
-    begins = np.flatnonzero(firsts(school[applicants], level[applicants]))
-    level_end = starts(school[applicants[begins]], len(schools))
-    seats = np.minimum(seating.capacity[schools], np.diff(school_start) + 1)
-    room = np.minimum(seating.ceiling[schools], np.diff(school_start)) - seats
+    wanted = np.bincount(school)[:-1]
+    seats = np.minimum(seating.capacity[schools], wanted + 1)
+    room = np.minimum(seating.ceiling[schools], wanted) - seats
     counts = [one for one in (_restricted(one, source) for one in counts) if len(one.row)]
-    part = Part(
-        start=start.astype(np.int32),
-        student=student,
-        school=school,
-        level=level,
-        tier_end=options.tier_end.astype(np.int32),
-        seats=seats.astype(np.int32),
-        school_start=school_start.astype(np.int32),
-        applicants=applicants.astype(np.int32),
-        level_base=(level_end + np.arange(len(schools) + 1)).astype(np.int32),
-        level_start=np.insert(begins, level_end[1:], school_start[1:]).astype(np.int32),
-        rules=_rules(terms, counts, students, student, source, room.clip(0)),
-    )
+    rules = _rules(terms, counts, students, student, source, room.clip(0))
+    part = part_of(student, school, level, options.tier_end, applicants, seats, rules)
     return Piece(part, options, counts, students, source, may_fill)
 
 

@@ -133,16 +133,37 @@ class ProveWithToll(Task):
         return job
 
 
+@dataclass(frozen=True)
+class ProveInBlocks(ProveWithToll):
+    @property
+    def claim(self) -> object:
+        return self.account.forest(self.budget)
+
+    def prepare(self, clock: Clock) -> Job:
+        account, forest = self.account, self.account.forest(self.budget)
+        to_beat = account.least_with(forest.goal.toll)
+
+        def job(pace: Pace) -> Callable[[], None]:
+            forest.branch(to_beat, pace)
+            return partial(account.prove_with, forest.goal.toll, forest.bound)
+
+        return job
+
+
 def proof(task: Prove) -> Task:
-    """The task, or one that serves a large part better where the budget is shared."""
-    if task.alone or task.account is None or task.budget is None or task.size <= SMALL:
+    """The task, or one that serves better: in blocks, or with a toll for a large part of a shared budget."""
+    if (account := task.account) is None or task.budget is None:
         return task
-    if (root := task.account.toll_for(task.budget)) is None:
+    is_tolled = not task.alone and task.size > SMALL
+    may_divide = task.shortcuts and account.may_divide and (is_tolled or not task.is_at_root)
+    if not (is_tolled or may_divide) or (root := account.toll_for(task.budget)) is None:
         return task
-    at_root = replace(task, budget=root)
+    at_root, where = replace(task, budget=root), (task.ledger, root, task.effort, task.alone, account)
     if at_root.is_at_root:
         return at_root
-    return ProveWithToll(task.ledger, root, task.effort, task.alone, task.account)
+    if may_divide and account.forest(root).takes_turn():
+        return ProveInBlocks(*where)
+    return ProveWithToll(*where) if is_tolled else task
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def ascend(
 ) -> tuple[float, int]:
     """Takes a step at each rate, until the bound passes `enough`. The highest bound, and the steps taken."""
     prices, slope, drift, spread = climb.prices, climb.slope, climb.drift, climb.spread
-    floor, best_prices, rates = climb.floor, climb.best, steps.rates
+    floor, best_prices, rates, frozen = climb.floor, climb.best, steps.rates, goal.frozen
     for step in range(len(rates)):
         bound = relax(part, goal, box, prices, steps.blurs[step], work, slope)
         if bound > best:
@@ -68,6 +68,8 @@ def ascend(
                 best_prices[index] = prices[index]
             if best > enough:
                 return best, step + 1
+        for at in range(len(frozen)):
+            slope[frozen[at]] = 0
         rate = rates[step]
         factor = 1 + steps.zoom * rate * _zoom_direction(climb)
         for index in range(len(prices)):
@@ -75,6 +77,8 @@ def ascend(
             spread[index] += _NEW * (slope[index] * slope[index] + _TRACE - spread[index])
             moved = factor * prices[index] + rate * (drift[index] / (np.sqrt(spread[index]) + _QUIET))
             prices[index] = moved if moved > floor[index] else floor[index]
+        for at in range(len(frozen)):
+            prices[frozen[at]] = best_prices[frozen[at]]
         _average(part, box, climb, work)
     return best, len(rates)
 

@@ -27,6 +27,8 @@ class Goal(NamedTuple):
     no_waste: bool  # Whether a school that turns anyone away may be taken to be full.
     rows: Rows
     mixes: Mixes
+    #: The prices that a block shares with other blocks. They stay as they are.
+    frozen: Ints = np.zeros(0, np.int64)
 
     def new_prices(self) -> Singles:
         return np.zeros(len(self.cost) + len(self.rows.limit) + 2, np.float32)

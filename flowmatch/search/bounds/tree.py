@@ -69,21 +69,24 @@ class Tree:
     `unit` and `fine` are the largest and the smallest difference in cost that matter. The root is solved
     over all matchings, so its `root` line holds for every budget. The nodes keep to `box`, and bound the
     budgets that differ from the goal's by `offsets`.
+    A tree with no `piece` is of a block: it meets no matchings, and splits only the ranges of cutoffs.
     `counts` says whether the goal is about a matching at all. Several threads may `branch` at once.
     """
 
     def __init__(
         self,
-        piece: Piece,
+        part: Part,
         goal: Goal,
         whole: Box,
         box: Box,
         prices: Singles,
         scale: tuple[float, float],
+        piece: Piece | None,
         offsets: Ints = _OWN,
         counts: Callable[[Ints], bool] = lambda _: True,
     ) -> None:
-        self.piece, self.part, self.goal, self.offsets = piece, piece.part, goal, offsets
+        self.piece, self.part = piece, part
+        self.goal, self.offsets = goal, offsets
         self._counts = counts
         self.unit, self.fine = scale
         self.prices = prices
@@ -173,14 +176,19 @@ class Tree:
     def _start_over(self) -> None:
         self._open = [_Node(self.root, next(self._numbers), self._box, self.prices)]
 
-    def branch(self, to_beat: float, pace: Pace) -> None:
+    @property
+    def is_open(self) -> bool:
+        return self._open != []
+
+    def branch(self, to_beat: float, pace: Pace, most_work: float = math.inf) -> None:
         """Solves nodes until the pace runs out or none is left."""
+        until = pace.spent + most_work
         with self._lock:
             self._to_beat = min(self._to_beat, to_beat)
             if self._open is None:
                 self._start_over()
         climb, work = new_climb(self.part, self.goal), scratch_for(self.part)
-        while pace.fraction < 1:
+        while pace.fraction < 1 and pace.spent < until:
             with self._lock:
                 if not self._open:
                     return
@@ -218,7 +226,11 @@ class Tree:
         closed = own._replace(bound=best + compiled(narrow)(part, box, work.value, slack))
         crowded = len(self._open) * self.prices.nbytes > 2 * _PRICE_BYTES
         prices = self.prices if crowded else climb.best.astype(np.float32)
-        halves = _halves(part, box, *compiled(choose_split)(part, box, climb, work.value, slack))
+        split = compiled(choose_split)(part, box, climb, work.value, slack)
+        if split[0] != SCHOOL and not self.piece:
+            self._to_beat = min(self._to_beat, best + 1)
+            return own, []
+        halves = _halves(part, box, *split)
         return closed, [_Node(max(own, node.line), -next(self._numbers), half, prices) for half in halves]
 
     def _climb_node(self, box: Box, climb: Climb, work: Scratch, best: float, care: int, pace: Pace) -> float:
@@ -238,6 +250,8 @@ class Tree:
 
     def _read_off(self, box: Box, climb: Climb) -> None:
         """Takes a hint from the relaxation, and its matching if that keeps the rules."""
+        if not self.piece:
+            return
         part, goal = self.part, self.goal
         cutoff, choice = np.zeros(len(part.seats) + 1, np.int32), part.start[1:] - 1
         compiled(read_off)(part, box, climb, cutoff, choice)

@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import flowmatch
@@ -12,17 +13,29 @@ from flowmatch import jit
 from flowmatch.optimize import conflict
 from flowmatch.optimize.routes import mip, search
 from flowmatch.search import account, ledger, tasks
+from flowmatch.search.bounds import forest
 from flowmatch.solvers import mip_engine
 from tests.optimize.judge import cases
 from tests.optimize.judge.cpsat import Judge
 
+
+def cut_anyhow(part, _):
+    """Up to three blocks, with a fifth of the students at home in any of them."""
+    rng = np.random.default_rng(len(part.school))
+    block = np.unique(rng.integers(3, size=len(part.seats)), return_inverse=True)[1]
+    home = block[part.school[part.start[:-1]]]
+    return block, np.where(rng.random(len(home)) < 0.2, rng.integers(block.max() + 1, size=len(home)), home)
+
+
 SEARCH = [(search, "TINY", 0)]
 TREES = [*SEARCH, (tasks, "run_annealer", lambda *_: [])]
+ANY_BLOCKS = [(account, "_FEWEST_SCHOOLS", 2), (forest, "_towns", cut_anyhow)]
 #: Each way to a result: the solver's settings, and the thresholds that force the route on a small market.
 WAYS = {
     "auto": ({}, []),
     "search": ({}, SEARCH),
     "tolls": ({}, [*SEARCH, (tasks, "SMALL", 0), (account, "_AWAY", 10**9)]),
+    "blocks": ({}, [*TREES, *ANY_BLOCKS, (account, "_AWAY", 10**9)]),
     "threads": ({"time_limit": 1, "iterations": 40, "threads": 3}, TREES),
     "whole search": ({"shortcuts": False}, SEARCH),
     "trees alone": ({}, TREES),
@@ -40,13 +53,13 @@ def ways_for(kind, seed):
     program = PROGRAMS[seed % 3]
     if kind == "family":
         return [
-            "search" if seed % 3 else "tolls",
+            ("tolls", "search", "blocks")[seed % 3],
             "trees alone" if seed % 2 else "whole search",
             "auto" if seed % 4 else program,
         ]
     if kind in ("ruled", "crossed"):
         return [
-            ("trees alone", "search", "threads", "tolls")[seed // 4 % 4],
+            ("trees alone", "search", "threads", "tolls", "blocks")[seed // 4 % 5],
             "whole search" if seed % 2 else "whole trees",
         ]
     if kind == "mixed":
