@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,8 @@ _LEAST_WORK = 1_000_000
 _FROM_HINT = 0.3  # The share of runs that start from the relaxation's cutoffs, not the best matching's.
 _LOCAL_TOLL = 0.3  # The share that take their toll from the matchings found.
 _WIDE_GAP, _WALLS = 0.08, 0.4  # Past this gap, this share of runs keep within the budget throughout.
-_MELT_TOLL = 1.4  # The others pay this much more for a violation.
+_MELT_TOLL = 1.4, 3.0  # The others pay this much more for a violation.
+_MELT_FROM_HINT = 0.75  # The best matching then often lies in a valley that branching has already left.
 _MOST_HALVINGS, _LONG_EVERY = 3, 5
 _UNIT = 1024  # The annealer's whole numbers for a typical step in cost.
 _ROWS = 24  # Counts of violations on each side of the budget for which matchings are kept.
@@ -166,6 +167,16 @@ def proof(task: Prove) -> Task:
     return ProveWithToll(*where) if is_tolled else task
 
 
+class _Manner(NamedTuple):
+    """How a run of the annealer goes."""
+
+    toll: float
+    hot: float  # this and the next: its first and last temperature
+    cold: float
+    is_wall: bool  # Whether it keeps within the budget throughout.
+    from_hint: float  # The chance that it starts from the relaxation's cutoffs.
+
+
 @dataclass(frozen=True)
 class Improve(Task):
     seed: tuple[int, ...]
@@ -214,7 +225,7 @@ class Improve(Task):
         if local and not fresh and rng.random() < _LOCAL_TOLL:
             toll = float(np.clip(local, toll / 8, toll * 8))
         toll = max(toll, 0.2 * fine) * _between(rng, 0.85, 1.35)
-        toll, hot, cold, wall = self._manner(rng, budget, toll, fresh)
+        toll, hot, cold, wall, from_hint = self._manner(rng, budget, toll, fresh)
         near = 0 if self.alone else int(rng.integers(0, 2 + min(_ROWS, math.isqrt(budget))))
         first, anchors = max(0, budget - _ROWS), ledger.around(budget)
         # A run that ended just past the budget is a better start than a matching far within it.
@@ -224,7 +235,7 @@ class Improve(Task):
             guide=np.rint(account.cost * factor).astype(np.int64),
             value=ledger.value,
             pairs=ledger.pairs,
-            start=Anchor(budget, *hint[:2]) if hint and (fresh or rng.random() < _FROM_HINT) else nearest,
+            start=Anchor(budget, *hint[:2]) if hint and (fresh or rng.random() < from_hint) else nearest,
             anchors=anchors,
             toll=toll * factor,
             heat=(hot * factor, min(hot / 2, cold) * factor),
@@ -235,12 +246,9 @@ class Improve(Task):
             to_beat=ledger.best[first : budget + 1 + (4 if self.alone else _ROWS)].copy(),
         )
 
-    def _manner(
-        self, rng: "Random", budget: int, toll: float, fresh: bool
-    ) -> tuple[float, float, float, bool]:
-        """A run's toll, its first and last temperature, and whether it keeps within the budget throughout.
+    def _manner(self, rng: "Random", budget: int, toll: float, fresh: bool) -> _Manner:
+        """A wide gap shows that the frontier is far from convex here, so that no toll finds its matchings.
 
-        A wide gap shows that the frontier is far from convex here, so that no toll finds its matchings.
         A run then either keeps within the budget, or is hot enough to cross to quite other cutoffs.
         """
         account, schools = self.ledger.accounts[-1], len(self.ledger.piece.part.seats)
@@ -249,11 +257,14 @@ class Improve(Task):
         is_lost = best == account.beyond_all
         if self.effort == 1 or not (is_wide or is_lost):  # The first round has no gap to go by.
             hot = max(toll * _between(rng, 0.05, 0.4), 0.15 * fine)
-            return toll, hot, max(0.1 * fine, hot / 15), False
-        wall = is_lost or rng.random() < _WALLS
-        toll *= 1 if wall else _MELT_TOLL
-        hot = max(toll * (_between(rng, 0.2, 0.8) if wall else _between(rng, 0.6, 1.1)), 0.15 * fine)
-        return toll, hot, max(0.1 * fine, hot / 8), wall
+            return _Manner(toll, hot, max(0.1 * fine, hot / 15), False, _FROM_HINT)
+        if not is_lost and rng.random() >= _WALLS:
+            hot = max(toll * _between(rng, 0.8, 1.6), 0.15 * fine)
+            return _Manner(
+                toll * _between(rng, *_MELT_TOLL), hot, max(0.1 * fine, hot / 8), False, _MELT_FROM_HINT
+            )
+        hot = max(toll * _between(rng, 0.2, 0.8), 0.15 * fine)
+        return _Manner(toll, hot, max(0.1 * fine, hot / 8), True, _FROM_HINT)
 
     def _floor_plan(self, rng: "Random") -> Plan:
         """The cost is how far a matching is from those of least value, and a violation weighs far less."""

@@ -25,6 +25,7 @@ SMALL = 3_000  # Options. Up to here one ascent at the root is enough, and proof
 ROOT_STEPS = 300  # In a tree's first ascent. Each later one is twice as long.
 
 _ROOT_GAIN = 0.1
+_LEAST_RISE = 0.005
 _BRANCH_SIZE = 30_000  # Options.
 _MOST_ASCENTS = 6
 _NODE_WORK = 20_000  # Beside its steps.
@@ -95,6 +96,7 @@ class Tree:
         #: At the goal's own budget, for the matchings that no harvest has given.
         self.bound = -math.inf
         self._root_gap = math.inf  # As the last ascent at the root found it.
+        self._root_rise = math.inf  # In that ascent.
         self._nodes = 0
         self.hint: Hint | None = None
         self._found: list[Found] = []
@@ -131,12 +133,16 @@ class Tree:
         """Whether the root should be solved again, and for longer.
 
         So it should if its gap has narrowed since the last ascent began, by that or by better matchings.
-        Less narrowing will do where branching is slow to pay, or has had its turn.
+        Less narrowing will do where branching is slow to pay, or has had its turn. But a root that has all
+        but stopped rising has nothing to give until the gap is far narrower.
         """
         size, is_due = len(self.part.school), self._nodes * _NODE_STEPS > 2 * self.root_steps
         gain = _ROOT_GAIN * min(0.1 if is_due else 1, _BRANCH_SIZE / size)
         narrows = to_beat - self.root.bound < (1 - gain) * self._root_gap
-        return not self.root_passes or (size > SMALL and narrows and self.root_passes < _MOST_ASCENTS)
+        rises = self.root_passes < 3 or self._root_rise >= _LEAST_RISE * (to_beat - self.root.bound)
+        return not self.root_passes or (
+            size > SMALL and narrows and rises and self.root_passes < _MOST_ASCENTS
+        )
 
     def solve_root(self, to_beat: int, gap: int, warm: bool, pace: Pace) -> None:
         """One long ascent, with steps that shrink as the pace goes on.
@@ -164,6 +170,7 @@ class Tree:
             )
             pace.spent += taken * step_work
         self._root_gap = to_beat - self.root.bound if self.root_passes else gap
+        self._root_rise = best - self.root.bound
         self.root_passes += 1
         if best > self.root.bound:
             self.root, self.prices = Line(best, climb.best[BUDGET]), climb.best.astype(np.float32)
