@@ -177,7 +177,12 @@ def test_the_search_under_rules(seeds):
     assert assert_sound("ruled", seeds, claimed=0.5)["search"] >= len(seeds) / 2
 
 
-@pytest.mark.parametrize("seeds", batches(20, 600), ids=str)
+# Many of these cases go to a flow or a program, so it takes a large batch to be sure of the search's share.
+@pytest.mark.parametrize(
+    "seeds",
+    [range(20), *(pytest.param(one, marks=pytest.mark.long) for one in (range(20, 300), range(300, 600)))],
+    ids=str,
+)
 def test_costs_that_go_against_the_lists(seeds):
     assert assert_sound("crossed", seeds, claimed=0.5)["search"] >= len(seeds) / 2
 
