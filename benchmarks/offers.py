@@ -25,7 +25,7 @@ def seconds(size: tuple[int, int, int], folder: Path) -> dict[str, float]:
     steps: dict[str, Callable[[], Any]] = {
         "`solve`": lambda: flowmatch.solve(scenario),
         "`market.demand: +10%`": lambda: scenario.with_overrides({"market.demand": "+10%"}),
-        "`waitlist`": lambda: flowmatch.waitlist(result).to_dict(),
+        "`waitlist`": lambda: flowmatch.waitlist(replace(result)).to_dict(),
         "`reassign`, 10% of families": lambda: flowmatch.reassign(result, "10%"),
         "`explain`, no chances": lambda: flowmatch.explain(replace(result), student, draws=0),
         "`explain`, 10 draws": lambda: flowmatch.explain(replace(result), student, draws=10),
