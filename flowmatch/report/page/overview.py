@@ -1,7 +1,6 @@
 """All the options side by side, and one option's policy in full."""
 
 from collections.abc import Iterator, Sequence
-from math import isnan
 from typing import NamedTuple
 
 from flowmatch.charts.bars import Measure, side_by_side
@@ -93,22 +92,22 @@ def _columns(outcomes: Sequence[Outcome], shown: Disclosure) -> Iterator[_Column
         drawn = [one.count["passed_over"] if one.has_lottery else Known() for one in outcomes]
         yield _counts("Priority gave way", total("violated"), "Children whose priority gave way")
         yield from [_counts("Passed over", drawn)] * any(one.value >= 0.5 for one in drawn)
-    indices = [one.figure("segregation").value if one else Known().value for one in tables]
-    if not all(map(isnan, indices)):
-        cells = [
-            WITHHELD
-            if table and "segregation" not in table.columns
-            else "-"
-            if isnan(one)
-            else f"{100 * one:.0f}"
-            for table, one in zip(tables, indices, strict=True)
-        ]
+    if any(one and one.figure("segregation") for one in tables):
+        cells = [*map(_segregation, tables)]
         between = next(filter(None, tables)).between
         meaning = f"Segregation is {between}, from 0 for the same mix in every school to 100. "
-        meaning += "A dash means that it was not measured, or that only one group has places. " * (
-            "-" in cells
-        )
+        if "-" in cells:
+            meaning += "A dash means that it was not measured, or that only one group has places. "
         yield _Column("Segregation", cells, meaning=meaning)
+
+
+def _segregation(table: GroupTable | None) -> str:
+    if table is None:
+        return "-"
+    if "segregation" not in table.columns:
+        return WITHHELD
+    index = table.figure("segregation")
+    return f"{100 * index.value:.0f}" if index else "-"
 
 
 def _of_group(

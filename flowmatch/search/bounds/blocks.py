@@ -40,9 +40,8 @@ class _Layout(NamedTuple):
     source: Ints
     away: Ints  # this and the next: the block's number of each option at another's school, and of each visit
     visit: Ints
-    place: (
-        Ints  # By option of the whole part: the block's number of it, if the school or the fallback is here.
-    )
+    #: By option of the whole part: the block's number of it, if the school or the fallback is here.
+    place: Ints
 
 
 def split_up(part: Part, goal: Goal, prices: Singles, cut: Cut) -> tuple[list[Block], float]:

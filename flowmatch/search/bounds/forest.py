@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flowmatch.arrays import Floats, Ints, Singles, order_by
+from flowmatch.arrays import Floats, Ints, Singles, order_by, pair_codes
 from flowmatch.jit import compiled
 from flowmatch.search.bounds.ascent import Climb, Steps, ascend, new_climb
 from flowmatch.search.bounds.blocks import Block, Cut, split_up
@@ -60,11 +60,12 @@ class Forest:
             self._plant(pace)
         before = self.bound
         while pace.fraction < 1 and self._plots and (plot := max(self._plots, key=lambda one: one.rate)).rate:
-            tree, spent, known = plot.tree, pace.spent, plot.tree.bound
+            tree, began, known = plot.tree, pace.spent, plot.tree.bound
             turn = max(plot.spent // 3, _LEAST_TURN * len(tree.part.school))
             tree.branch(tree.root.bound + 1 + _AIM * plot.share * (to_beat - self._root), pace, turn)
             tree.harvest()
-            plot.spent += (spent := pace.spent - spent)
+            spent = pace.spent - began
+            plot.spent += spent
             plot.rate = (tree.bound - known + _HOPE * tree.fine) / max(spent, 1) if tree.is_open else 0
             self.bound = max(self.bound, self._constant + sum(one.tree.bound for one in self._plots))
         self._stalls = self._stalls + 1 if self.bound - before < _STALL * (to_beat - before) else 0
@@ -120,8 +121,8 @@ def _towns(part: Part, play: Floats) -> tuple[Ints, Ints] | None:
     main = order_by(part.student, -play)[part.start[:-1]]
     link = main[part.student[real]]
     real, link = real[real != link], link[real != link]
-    ends = np.sort([part.school[real], part.school[link]], axis=0).astype(np.int64)
-    pairs, pair = np.unique(ends[0] * count + ends[1], return_inverse=True)
+    low, high = np.sort([part.school[real], part.school[link]], axis=0)
+    pairs, pair = np.unique(pair_codes(low, high, count), return_inverse=True)
     (one, other), weight = np.divmod(pairs, count), np.bincount(pair, play[real] * play[link])
     graph = networkx.empty_graph(count)
     graph.add_weighted_edges_from(zip(one.tolist(), other.tolist(), weight.tolist(), strict=True))
