@@ -29,7 +29,7 @@ def outcome(seed, folder):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(250), pytest.param(range(250, 5000), marks=pytest.mark.long)], ids=str
+    "seeds", [range(100), pytest.param(range(100, 5000), marks=pytest.mark.long)], ids=str
 )
 def test_init_gives_the_market_or_asks(tmp_path, seeds):
     outcomes = {seed: outcome(seed, tmp_path / str(seed)) for seed in seeds}
